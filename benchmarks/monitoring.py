@@ -13,10 +13,13 @@ from sqlalchemy import text
 
 from benchmarks.harness import show
 from epochnet.jobs.execute import execute
-from epochnet.monitoring import clock, inbox, pipeline
+from epochnet.monitoring import clock
+from epochnet.monitoring.epochs import pipeline
+from epochnet.monitoring.inbox import files
 from epochnet.monitoring.simulation import Dam
 from epochnet.settings import Settings
-from epochnet.store import monitoring_tables, tables
+from epochnet.store import tables
+from epochnet.store.monitoring import tables as monitoring_tables
 from epochnet.store.schema import opened
 from tests.service.api import api_on
 from tests.service.servers import POSTGRES_URL, postgres_database
@@ -32,7 +35,7 @@ def backfill(api, points: int, count: int) -> tuple[float, float, list[float]]:
     api.call("PUT", "networks/dam/monitoring", 200, json=settings)
     dam = Dam(prisms=points - 7)
     for hour in range(count):
-        path = inbox.folder_of(api.settings, "dam") / f"{START + timedelta(hours=hour):%Y-%m-%dT%H%MZ}.gkf"
+        path = files.folder_of(api.settings, "dam") / f"{START + timedelta(hours=hour):%Y-%m-%dT%H%MZ}.gkf"
         path.write_bytes(dam.epoch(hour, gaps=0.03, blunders=0.003))
     started, costs = (time.perf_counter(), time.process_time()), []
     clock.tend(api.database, api.settings, clock.due(api.database)[0])
@@ -130,7 +133,7 @@ def run_year(folder: Path, count: int = 12) -> None:
             )
 
             name = f"{START + timedelta(hours=HOURS):%Y-%m-%dT%H%MZ}.gkf"
-            (inbox.folder_of(settings, "dam") / name).write_bytes(
+            (files.folder_of(settings, "dam") / name).write_bytes(
                 Dam(prisms=193).epoch(HOURS, gaps=0.03, blunders=0.003)
             )
             api.post("networks/dam/monitoring/runs", 202)

@@ -20,7 +20,7 @@ from epochnet import Client
 from epochnet.monitoring.simulation import Dam
 from epochnet.settings import Settings
 from epochnet.store.database import insert_columns, insert_row
-from epochnet.store.monitoring_tables import epochs, sightings
+from epochnet.store.monitoring.tables import epochs, sightings
 from epochnet.store.schema import opened
 from epochnet.store.tables import campaigns
 from tests.service.deployment import Deployment

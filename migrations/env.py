@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from epochnet.store.monitoring_tables import metadata
+from epochnet.store.monitoring.tables import metadata
 
 context.configure(
     connection=context.config.attributes["connection"], target_metadata=metadata, render_as_batch=True

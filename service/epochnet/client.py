@@ -207,7 +207,10 @@ class Client:
         return self.result(self.wait(job["id"])["result_id"])
 
     def monitor(self, network: str, **settings: Any) -> Json:
-        """Start monitoring the network, or change these of its settings. Returns them all."""
+        """Start monitoring the network, or change these of its settings. Returns them all.
+
+        If there is something to warn of, such as a point that does not exist, the answer also has "warnings".
+        """
         path = f"{_at(network)}/monitoring"
         try:
             old = self.request("GET", path)
@@ -220,7 +223,7 @@ class Client:
         return self.request("PUT", path, old | settings) if settings else old
 
     def state(self, network: str) -> Json:
-        """A monitored network's last epoch, next run and number of open alarms."""
+        """A monitored network's last epoch, next run and open alarms, and whether it is being watched."""
         return self.request("GET", f"{_at(network)}/monitoring/state")
 
     def run_now(self, network: str, *, backfill: bool = False) -> Json:
@@ -264,12 +267,57 @@ class Client:
             "GET", f"{_at(network)}/points/{_step(point)}/trend", since=since, until=until, as_of=as_of
         )
 
+    def channels(self, network: str, point: str | None = None, *, watched: bool = False) -> "pd.DataFrame":
+        """Each channel with its unit, thresholds, last value and noise."""
+        return self.frame(f"{_at(network)}/channels", point=point, watched=watched)
+
+    def channel_history(
+        self,
+        network: str,
+        channel: str,
+        since: Time = None,
+        until: Time = None,
+        *,
+        as_of: Time = None,
+        downsample: int | None = None,
+    ) -> "pd.DataFrame":
+        """A row for each sample of a channel such as "T7:horizontal". Oldest first."""
+        path = f"{_at(network)}/channels/{_step(channel)}/history"
+        return self.frame(path, since=since, until=until, as_of=as_of, downsample=downsample)
+
+    def channel_trend(
+        self, network: str, channel: str, since: Time = None, until: Time = None, *, as_of: Time = None
+    ) -> Json:
+        """As `trend`, in the channel's unit and days."""
+        path = f"{_at(network)}/channels/{_step(channel)}/trend"
+        return self.request("GET", path, since=since, until=until, as_of=as_of)
+
     def alarms(self, network: str, **filters: Any) -> "pd.DataFrame":
         """As in `alarms("dam", state="open")`."""
         return self.frame(f"{_at(network)}/alarms", **filters)
 
-    def acknowledge(self, network: str, alarm_id: int, note: str = "") -> Json:
-        return self.request("POST", f"{_at(network)}/alarms/{alarm_id}/acknowledge", {"note": note})
+    def alarm_log(self, network: str, alarm_id: int) -> "pd.DataFrame":
+        """Each change, peak, acknowledgement and note of an alarm."""
+        return self.frame(f"{_at(network)}/alarms/{alarm_id}/changes", peaks=True)
+
+    def acknowledge(
+        self,
+        network: str,
+        alarm_id: int,
+        note: str = "",
+        *,
+        level: str | None = None,
+        times_raised: int | None = None,
+    ) -> Json:
+        """Give the `level` or `times_raised` that you saw, and an alarm that is worse by now is refused."""
+        seen = {
+            name: one for name, one in (("level", level), ("times_raised", times_raised)) if one is not None
+        }
+        return self.request("POST", f"{_at(network)}/alarms/{alarm_id}/acknowledge", {"note": note, **seen})
+
+    def note(self, network: str, alarm_id: int, note: str) -> Json:
+        """Append a note to an alarm's log."""
+        return self.request("POST", f"{_at(network)}/alarms/{alarm_id}/notes", {"note": note})
 
     def _send_files(
         self, method: str, path: str, files: Sequence[File], fields: Json, read_options: Json

@@ -111,8 +111,8 @@ def _paths(api):
 
     def values(prefix, parameter):
         *_, collection = prefix.rstrip("/").split("/")
-        if collection == "points":
-            return ["T2"] * prefix.startswith("/v1/networks/dam/")
+        if one := {"points": "T2", "channels": "T2:displacement"}.get(collection):
+            return [one] * prefix.startswith("/v1/networks/dam/")
         path = prefix.rstrip("/")
         items = api.items(path)
         items += api.items(path, archived=True) if collection in ("networks", "campaigns") else []

@@ -1,6 +1,7 @@
 """A monitored network "dam" in this process. `run` does what the scheduler and a worker would."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
+from unittest.mock import patch
 
 import numpy as np
 import orjson
@@ -8,9 +9,13 @@ from sqlalchemy import select
 
 from epochnet.jobs import states
 from epochnet.jobs.execute import execute
-from epochnet.monitoring import clock, inbox, pipeline
-from epochnet.store import tables, webhooks
-from tests.monitoring.watch import START
+from epochnet.jobs.records import QUEUES
+from epochnet.monitoring import clock
+from epochnet.monitoring.epochs import pipeline
+from epochnet.monitoring.inbox import files
+from epochnet.store import presence, tables, webhooks
+
+START = datetime(2026, 1, 5, tzinfo=UTC)
 
 
 def name_of(hour, suffix=".gkf"):
@@ -20,7 +25,7 @@ def name_of(hour, suffix=".gkf"):
 class Site:
     def __init__(self, api):
         self.api, self.database = api, api.database
-        self.inbox = inbox.folder_of(api.settings, "dam")
+        self.inbox = files.folder_of(api.settings, "dam")
         with self.database.writing() as connection:
             webhooks.allow_host(connection, "127.0.0.1")
         api.post("networks/dam/webhooks", 201, url="http://127.0.0.1/never-called")
@@ -45,6 +50,12 @@ class Site:
                     with self.database.writing() as connection:
                         states.fail(connection, job, fault.failure, fault.cause)
 
+    def feed(self, epochs, start=0):
+        """One run of hourly epochs."""
+        for hour, content in enumerate(epochs, start):
+            self.drop(hour, content)
+        self.run()
+
     def items(self, path, **query):
         return self.api.items(f"networks/dam/{path}", **query)
 
@@ -65,3 +76,30 @@ class Site:
                 orjson.loads, connection.scalars(select(tables.deliveries.c.body).order_by("id")).all()
             )
         return [(body["type"], body["data"].get("point")) for body in bodies]
+
+    def log(self, alarm, **query):
+        return self.items(f"alarms/{alarm['id']}/changes", limit=10_000, **query)
+
+    def levels(self):
+        """From the log: the hour, the channel and the new level of each change of a channel's level."""
+        found = []
+        for alarm in (one for one in self.items("alarms", limit=10_000) if one["channel"]):
+            level = None
+            for entry in self.log(alarm):
+                if (new := None if entry["change"] == "cleared" else entry["level"]) != level:
+                    found.append((hour_of(entry["observed_at"]), alarm["channel"], level := new))
+        return sorted(found, key=lambda one: one[:2])
+
+    def be_alive(self):
+        """As a scheduler and a worker report themselves."""
+        with self.database.writing() as connection:
+            for role, queues in (("scheduler", ()), ("worker", QUEUES)):
+                with patch.object(presence, "own_name", return_value=role):
+                    presence.beat(connection, role, queues)
+
+    def state(self):
+        return self.api.get("networks/dam/monitoring/state")
+
+
+def hour_of(time):
+    return round((datetime.fromisoformat(time) - START) / timedelta(hours=1))

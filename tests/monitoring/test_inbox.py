@@ -11,10 +11,14 @@ import numpy as np
 import pytest
 
 from epochnet.intake import ReadOptions
-from epochnet.monitoring import clock, cycles, mail
-from epochnet.monitoring.file_names import time_in
+from epochnet.monitoring import clock
+from epochnet.monitoring.inbox import cycles
+from epochnet.monitoring.inbox.file_names import time_in
+from epochnet.monitoring.notify import mail
 from epochnet.monitoring.simulation import Dam
-from epochnet.store import monitors, networks
+from epochnet.store import networks
+from epochnet.store.monitoring import monitors
+from epochnet.store.monitoring.tables import mails
 from tests.monitoring.site import name_of
 from tests.service.conftest import on_sqlite_only
 from tests.service.surveys import gama
@@ -274,7 +278,7 @@ def test_missing_data_is_mailed_once_even_if_the_server_is_busy_at_first(site):
             clock.watch_for_silence(site.database)
             mail.send_due(site.database, settings)
             with site.database.writing() as connection:
-                connection.execute(mail.mails.update().values(due_at=datetime.now(UTC)))
+                connection.execute(mails.update().values(due_at=datetime.now(UTC)))
         server.shutdown()
     (message,) = server.messages
     assert (message["To"], message["Subject"]) == ("duty@example.org", "dam: alarm raised, missing data")

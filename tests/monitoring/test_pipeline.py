@@ -8,9 +8,9 @@ import pytest
 from sqlalchemy import func, select, text
 
 from epochnet.api.monitoring_shapes import HistoryItem
-from epochnet.monitoring import retention
 from epochnet.monitoring.simulation import Dam
 from epochnet.store import networks, tables, transfer
+from epochnet.store.monitoring import retention
 from tests.monitoring.site import name_of
 from tests.service.conftest import on_sqlite_only
 
@@ -103,13 +103,13 @@ def test_the_reference_is_the_first_epoch_that_can_carry_a_datum(site):
     site.drop(1, DAM.epoch(1, missing=["R2", "R3", "R4", "R5"]))
     site.drop(2, DAM.epoch(2, missing=["T1"]))
     site.drop(4, DAM.epoch(4, {"T1": (0, 0, -0.003)}))
-    site.drop(5, DAM.epoch(5, {"T1": (0, 0, -0.012)}))
     site.run()
-    assert site.column("epochs", "status")[-4:] == ["weak", "sound", "sound", "sound"]
+    assert site.column("epochs", "status")[-3:] == ["weak", "sound", "sound"]
     assert site.api.get("networks/dam/monitoring/state")["reference"] == name_of(2, "")
-    assert site.shifts("T3") == pytest.approx(np.zeros((4, 3)), **CLOSE)
-    assert site.shifts("T1")[1:, 2] == pytest.approx([0, -0.009], **CLOSE)
-    site.drop(3, DAM.epoch(3))  # an earlier first sighting of T1
+    assert site.shifts("T3") == pytest.approx(np.zeros((3, 3)), **CLOSE)
+    assert site.shifts("T1")[1:, 2].tolist() == [0]
+    site.drop(3, DAM.epoch(3))  # an earlier first position of T1
+    site.drop(5, DAM.epoch(5, {"T1": (0, 0, -0.012)}))
     site.run()
     assert site.shifts("T1")[1:, 2] == pytest.approx([0, -0.003, -0.012], abs=0.0015)
     assert [point for point, *_ in site.alarms()] == [None, "T1"]

@@ -1,139 +1,256 @@
-"""The alarm rules and the trends, on series whose truth is known."""
+"""The seven rules of docs/monitoring.md, each as a property of seeded random histories.
+
+Points go through the whole pipeline. Gauges are far cheaper, and take the same way from their samples on.
+What is expected is worked out here from the history that the API gives, in the plainest way.
+"""
 
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
-from epochnet import InputError
-from epochnet.monitoring import rules, trends
-from epochnet.monitoring.options import Monitoring
-from epochnet.monitoring.schedule import slot_after
-from epochnet.monitoring.sightings import Sighting, Vector
-from tests.monitoring.watch import START
+from tests.monitoring.epochs import DAM, POLAR, THRESHOLDS, levelling, north
+from tests.monitoring.site import START, hour_of
+from tests.monitoring.test_alarms import report
+from tests.monitoring.test_watching import FAULTS, watched
+from tests.service.conftest import on_sqlite_only
 
-
-def levels(millimetres, rule=rules.on_displacement, sd=0.5, role="target", checked=True, **given):
-    """The level after each daily sighting, as a letter. A number is a displacement to the north."""
-    settings, recent, found = Monitoring(every_seconds=1, **given), [], [None]
-    for day, value in enumerate(millimetres):
-        shift = np.array((0, value, 0) if np.isscalar(value) else value) / 1000
-        vector = Vector(shift, np.eye(3) * (sd / 1000) ** 2)
-        when, own = START + timedelta(days=day), np.full(3, sd / 1400)
-        recent.insert(0, Sighting("P", when, role, shift, own, vector, vector.p_value, checked, False))
-        finding = rule(recent, settings.limits_of("P"), settings, found[-1])
-        found.append(finding and finding.level)
-    return "".join((level or "-")[0] for level in found[1:])
-
-
-BOTH = {"warning_displacement": 0.005, "alarm_displacement": 0.01}
-
-
-@pytest.mark.parametrize(
-    ("series", "settings", "expected"),
-    [
-        ([0, 6, 11, 9.5, 10.2, 8.5, 7, 4.5, 2], BOTH, "-waaaaww-"),
-        ([0, 50, 500], {}, "---"),
-        ([0, 6, 11], {"alarm_displacement": 0.01}, "--a"),
-        ([11, 12, 30], BOTH | {"sd": 4}, "--a"),
-        ([11, 0, 11, 11, 11], BOTH | {"epochs_in_a_row": 3}, "----a"),
-        ([20, 0, 20, -20, 0, 20, 20, 0, 20, 0, 0], BOTH | {"checked": False}, "------aaaa-"),
-        ([12, 40], BOTH | {"checked": False}, "-a"),
-        ([(30, 0, 0), (0, 30, 0), (0, 0, 30), (-30, 0, 0)], BOTH | {"checked": False}, "---a"),
-        ([10.3, 11], {"alarm_displacement": 0.01, "role": "reference"}, "-a"),
-        ([(0, 0, 20), (8, 8, 0)], {"alarm_horizontal": 0.01}, "-a"),
-        ([(20, 0, 0), (0, 0, -11)], {"alarm_vertical": 0.01}, "-a"),
-        ([(20, -20, 0), (8, 8, 0)], {"alarm_along": 0.01, "axis": (3, 3, 0)}, "-a"),
-        ([(0, 0, -11), (20, 0, np.nan)], {"alarm_vertical": 0.01}, "aa"),
-        ([7, 30], BOTH | {"groups": {"g": {"points": ["P"], "alarm_displacement": 0.006}}}, "aa"),
-        ([7, 30], BOTH | {"points": {"P": {"alarm_displacement": None}}}, "ww"),
-        ([7, 30], BOTH | {"unwatched": ["P"]}, "--"),
-    ],
+pytestmark = on_sqlite_only
+seeds = pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 8))]
 )
-def test_displacement_levels(series, settings, expected):
-    assert levels(series, **settings) == expected
+RANK = {None: 0, "warning": 1, "alarm": 2}
 
 
-def test_velocity_ignores_a_blunder_and_finds_a_creep():
-    given = {"rule": rules.on_velocity, "alarm_velocity": 0.001, "velocity_days": 6}
-    assert set(levels([0, 0, 0, 0, 0, 80, 0, 0, 0, 0, 0, 0, 0, 0], **given)) == {"-"}
-    found = levels([0] * 5 + [2, 4, 6, 60, 10, 12, 14] + [16] * 9, **given)
-    assert (found[:7], found[11:14], found[-2:]) == ("-------", "aaa", "--")
+def level_at(changes, channel, hour):
+    return next((level for at, name, level in changes[::-1] if name == channel and at <= hour), None)
 
 
-@pytest.mark.parametrize(
-    ("settings", "cause"),
-    [
-        ({}, "one of"),
-        ({"every_seconds": 1, "cron": "* * * * *"}, "one of"),
-        ({"cron": "0 0 30 2 *"}, "Write minute"),
-        ({"cron": "hourly"}, "Write minute"),
-        ({"every_seconds": 1, "alarm_displacement": -1}, "greater than 0"),
-        ({"every_seconds": 1, "alarm_along": 0.01}, "axis"),
-        ({"every_seconds": 1, **BOTH, "points": {"P": {"alarm_displacement": 0.001}}}, "Point P has warning"),
-        ({"every_seconds": 1, "adjustment": {"method": "magic"}}, "method"),
-        ({"every_seconds": 1, "emails": ["a@b\r\nBcc: c@d"]}, "emails"),
-    ],
-)
-def test_bad_settings_are_refused_with_the_cause(settings, cause):
-    with pytest.raises(InputError, match=cause):
-        Monitoring.parse(settings)
+def wandering(random, count):
+    """Spells of some length at one size, with blunders."""
+    sizes = np.repeat(random.choice([0, 0, 4, -4, 7, 20], count), random.integers(1, 7, count))[:count]
+    return sizes + (random.random(count) < 0.05) * random.normal(0, 40, count)
 
 
-@pytest.mark.parametrize(
-    ("cron", "start", "slots"),
-    [
-        ("30 2 * * *", "2026-10-24T12:00Z", ["25 00:30", "26 01:30"]),  # 02:30 comes twice
-        ("30 2 * * *", "2026-10-25T01:10Z", ["26 01:30"]),  # between the two
-        ("30 2 * * *", "2026-03-28T12:00Z", ["29 01:00", "30 00:30"]),  # 02:30 never comes
-        ("15 * * * *", "2026-10-24T23:30Z", ["25 00:15", "25 01:15", "25 02:15"]),
-    ],
-)
-def test_a_slot_fires_once_across_clock_changes(cron, start, slots):
-    time, found = datetime.fromisoformat(start), []
-    for _ in slots:
-        time = slot_after(Monitoring(cron=cron), "Europe/Prague", time)
-        found.append(f"{time.astimezone(UTC):%d %H:%M}")
-    assert found == slots
+def feed_gauges(gauges, random, names, count, **quality):
+    """In batches of any size, as a logger delivers them."""
+    for name in names:
+        values = wandering(random, count) + random.normal(0, 0.5, count)
+        more = {key: random.random(count) < share for key, share in quality.items()}
+        sd = random.choice([0.5, 50])
+        for rows in np.split(np.arange(count), np.unique(random.integers(1, count, 5))):
+            gauges.add(name, rows, values[rows], sd, **{key: flags[rows] for key, flags in more.items()})
 
 
-def noisy(days, north, seed):
-    values = np.outer(north, [0, 1, 0]) + np.random.default_rng(seed).normal(0, 0.0005, (len(days), 3))
-    return trends.Series.of(days, values, np.full(values.shape, 0.0005))
+def assert_triggers(site, channel, vectors, thresholds, in_a_row):
+    items, changes, needed = site.items(f"channels/{channel}/history"), site.levels(), max(3, in_a_row)
+    sound = [
+        (hour_of(one["observed_at"]), own) for one, own in zip(items, vectors, strict=True) if not one["weak"]
+    ]
+    due = 0
+    for level, threshold in thresholds.items():
+        for end in range(needed, len(sound) + 1):
+            hours, run = zip(*sound[end - needed : end], strict=True)
+            if min(map(np.linalg.norm, [*run, np.mean(run, axis=0)])) >= threshold:
+                due += 1
+                assert RANK[level_at(changes, channel, hours[-1])] >= RANK[level], (channel, hours)
+    sizes = {hour_of(one["observed_at"]): abs(one["value"]) for one in items}
+    for hour, name, level in changes:
+        if name == channel and RANK[level] > RANK[level_at(changes, channel, hour - 1)]:
+            assert sum(size >= thresholds[level] for at, size in sizes.items() if at <= hour) >= in_a_row
+            assert sizes[hour] >= thresholds[level]
+    return due
 
 
-def test_velocity_and_acceleration_scatter_as_their_sd_say():
-    days = np.sort(np.random.default_rng(0).uniform(0, 100, 40))
-    for order, north, truth in ((1, 2e-4 * days, 2e-4), (2, 3e-6 * days**2, 6e-6)):
-        found = [noisy(days, north, seed).derivative(order) for seed in range(200)]
-        scores = [(one.value[1] - truth) / np.sqrt(one.covariance[1, 1]) for one in found]
-        assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.2)
+@seeds
+def test_1_a_threshold_is_a_trigger_for_every_role_and_any_sd(site, seed):
+    random, in_a_row = np.random.default_rng(seed), [1, 4][seed % 2]
+    site.monitor(**THRESHOLDS, epochs_in_a_row=in_a_row)
+    points, count = ["T1", "S1", "R2"], 14
+    sizes = {point: np.append(0, wandering(random, count - 6)).tolist() + [9] * 5 for point in points}
+    epochs = (
+        POLAR.epoch(100 * seed + n, {point: (sizes[point][n] / 1000, 0, 0) for point in points})
+        for n in range(count)
+    )
+    site.feed(one.replace(b'stdev="2.0"', b'stdev="9.0"') for one in epochs)
+    thresholds = {"warning": 0.003, "alarm": 0.005}
+    assert sum(
+        assert_triggers(site, f"{one}:displacement", site.shifts(one), thresholds, in_a_row) for one in points
+    )
 
 
-def test_a_creep_of_two_millimetres_a_year_is_significant_after_two_years():
-    days = np.arange(0.0, 730, 7)
-    assert noisy(days, 0.002 * days / 365, 1).derivative(1).p_value < 1e-12
+@seeds
+def test_1_a_threshold_is_a_trigger_for_any_channel(site, gauges, seed):
+    random, names = np.random.default_rng(seed), {f"G{n}": n for n in range(1, 6)}
+    site.monitor(
+        channels={name: {"warning": 3, "alarm": 5, "epochs_in_a_row": n} for name, n in names.items()}
+    )
+    feed_gauges(gauges, random, names, 80, sound=0.85, checked=0.3)
+    for name, in_a_row in names.items():
+        values = site.column(f"channels/{name}/history", "value")
+        assert assert_triggers(site, name, values, {"warning": 3, "alarm": 5}, in_a_row)
+    for one in site.items("channels/G1/history"):
+        if one["checked"] and abs(one["value"]) > max(5, 5 * one["sd"]):
+            assert level_at(site.levels(), "G1", hour_of(one["observed_at"])) == "alarm"
 
 
-def test_a_step_is_dated_and_a_season_or_a_spike_is_none():
-    days = np.arange(200.0)
-    step = trends.step_in(noisy(days, 1e-5 * days + 0.004 * (days > 120.5), 1), 1e-6)
-    assert (step.after, step.before) == (120, 121)
-    assert step.size.value == pytest.approx([0, 0.004, 0], abs=0.0005)
-    for north in (0 * days, 0.006 * np.sin(days / 25), 0.05 * (days == 70)):
-        assert trends.step_in(noisy(days, north, 2).without_spikes(), 1e-6) is None
+@seeds
+def test_2_a_threshold_within_the_noise_is_said_to_be_so(site, gauges, seed):
+    random = np.random.default_rng(seed)
+    noise = 10 ** random.uniform(-2, 2)
+
+    def warned(warnings):
+        return {
+            name
+            for name in ("low", "high")
+            if any(f"on {name} is within its noise" in one for one in warnings)
+        }
+
+    limits = {"low": {"alarm": 1.5 * noise}, "high": {"alarm": 12 * noise}}
+    site.monitor(channels=limits)
+    for name in limits:
+        gauges.add(name, range(5), random.normal(0, noise, 5), noise / 10)
+    assert warned(site.state()["warnings"]) == set()  # the sd is understated, and nothing shows that yet
+    for name in limits:
+        gauges.add(name, range(5, 40), random.normal(0, noise, 35), noise / 10)
+    assert warned(site.state()["warnings"]) == {"low"}
+    assert warned(site.monitor(channels={"low": limits["high"], "high": limits["low"]})["warnings"]) == {
+        "high"
+    }
+
+    site.feed([POLAR.epoch(seed)])
+    sd = max(site.column("points/T1/history", "sd_x", "sd_y", "sd_z")[0])
+    for times in (2, 6):
+        answer = site.monitor(alarm_displacement=None, points={"T1": {"alarm_displacement": times * sd}})
+        assert ["T1:displacement is within its noise" in one for one in answer.get("warnings", [])] == [
+            True
+        ] * (times < 4)
 
 
-def test_inverse_velocity_finds_the_day_of_failure_and_none_for_a_steady_creep():
-    days = np.arange(0, 90, 0.5)
-    day, sd = trends.inverse_velocity(noisy(days, -0.05 * np.log(1 - days / 100), 1)).failure
-    assert (day, sd) == pytest.approx((100, 0), abs=1.5)
-    assert trends.inverse_velocity(noisy(days, 0.001 * days, 1)).failure is None
+@seeds
+def test_3_each_channel_has_one_alarm_which_is_announced_again_as_it_doubles(site, seed):
+    random = np.random.default_rng(seed)
+    site.monitor(alarm_displacement=None, alarm_horizontal=0.005, alarm_vertical=0.005)
+    growth = np.cumprod(random.choice([1, 1.3, 2.4], (8, 2)), axis=0) * 0.007
+    growth[: random.integers(1, 4), 1] = 0
+    site.feed([DAM.epoch(50), *(DAM.epoch(n, {"T2": (0, y, -z)}) for n, (y, z) in enumerate(growth))])
+    alarms, told = site.items("alarms"), 0
+    assert [one["channel"] for one in alarms] == ["T2:horizontal", "T2:vertical"]
+    for alarm in alarms:
+        expected = []
+        for size in np.abs(site.column(f"channels/{alarm['channel']}/history", "value")):
+            expected += [size] * bool(size >= (2 * expected[-1] if expected else 0.005))
+        assert [one["value"] for one in site.log(alarm)] == pytest.approx(expected)
+        told += len(expected)
+    assert site.told() == [("alarm.raised", "T2")] * told
+    assert told > 2
 
 
-@pytest.mark.parametrize("most", [10, 100])
-def test_downsampling_keeps_the_peaks(most):
-    values = np.random.default_rng(most).standard_cauchy((5_000, 3))
-    kept = trends.peaks(values, most)
-    assert len(kept) <= most
-    assert {0, 4_999, *values.argmax(axis=0), *values.argmin(axis=0)} <= set(kept)
+@seeds
+def test_4_only_a_measurement_of_that_quantity_clears_it(site, seed):
+    random = np.random.default_rng(seed)
+    quantity = ["displacement", "horizontal", "along"][seed % 3]
+    settings = {"alarm_displacement": None, f"alarm_{quantity}": 0.005, "axis": [0, 2, 1]}
+    site.monitor(**settings)
+    site.feed([DAM.epoch(0), DAM.epoch(1, north(30))])
+
+    def upload(content, time):
+        site.api.upload(f"{time}", content, time.isoformat())
+
+    deeds = [
+        lambda n, time: upload(DAM.epoch(n, missing=["T2"]), time),
+        lambda n, time: upload(levelling(n), time),
+        lambda n, time: upload(DAM.epoch(n), datetime.now(UTC) + timedelta(hours=random.uniform(1, 9_000))),
+        lambda n, time: upload(DAM.epoch(n, north(30)), START - timedelta(hours=random.uniform(1, 9_000))),
+        lambda n, time: site.monitor(**settings, hysteresis=0.1),
+        lambda n, time: site.api.post("networks/dam/monitoring/reprocess", 202, until="2026-01-05T02:00Z"),
+    ]
+    for hour, choice in enumerate(random.permutation([0, 0, 0, 1, 1, 1, 1, 2, 2, 3, 4, 5]).tolist(), 2):
+        deeds[choice](hour, START + timedelta(hours=hour))
+        site.run()
+        assert site.told() == [("alarm.raised", "T2")], choice
+    site.feed((DAM.epoch(hour) for hour in range(20, 23)), start=20)
+    assert site.told() == [("alarm.raised", "T2"), ("alarm.cleared", "T2")]
+
+
+def replayed(logs, since, until):
+    """The highest level of each alarm that stood in the period, and its peak up to the end."""
+    found = {}
+    for alarm_id, log in logs.items():
+        measured = [(datetime.fromisoformat(one["observed_at"]), one) for one in log if one["observed_at"]]
+        level, stood = None, []
+        for time, entry in (
+            (time, one) for time, one in measured if time < until and one["change"] != "peaked"
+        ):
+            stood += [level] * (time >= since)
+            level = None if entry["change"] == "cleared" else entry["level"]
+        if worst := max([*stood, level], key=RANK.get):
+            found[alarm_id] = worst, max(one["value"] for time, one in measured if time < until)
+    return found
+
+
+@seeds
+def test_5_the_past_is_a_log_and_a_report_of_any_period_is_its_replay(site, gauges, seed):
+    random, logs = np.random.default_rng(seed), {}
+    site.monitor(channels={"G": {"warning": 3, "alarm": 5}})
+    values = wandering(random, 90) + random.normal(0, 0.3, 90)
+    for rows in np.split(np.arange(90), 9):
+        gauges.add("G", rows, values[rows])
+        for alarm in site.items("alarms", state="open"):
+            site.api.post(f"networks/dam/alarms/{alarm['id']}/acknowledge", note=f"at {rows[-1]}")
+        for alarm in site.items("alarms"):
+            log, earlier = site.log(alarm, peaks=True), logs.get(alarm["id"], [])
+            assert log[: len(earlier)] == earlier
+            assert alarm["peak_value"] == max(one["value"] or 0 for one in log)
+            assert all(one["created_at"] and (one["observed_at"] or one["created_by"]) for one in log)
+            logs[alarm["id"]] = log
+    assert len(logs) > 2
+    for hours in np.sort(random.uniform(-5, 95, (8, 2))):
+        since, until = (START + timedelta(hours=hour) for hour in hours)
+        period, expected = (
+            {"since": since.isoformat(), "until": until.isoformat()},
+            replayed(logs, since, until),
+        )
+        rows = report(site, **period).rows("Alarms") if expected else []
+        assert {int(row[0]): (row[1], float(row[3].split()[0])) for row in rows} == {
+            key: (level, pytest.approx(peak, rel=1e-4)) for key, (level, peak) in expected.items()
+        }
+        assert site.column("alarms", "id", **period) == list(expected)
+
+
+@seeds
+def test_6_green_means_watched_and_problems_names_each_cause(site, seed):
+    random = np.random.default_rng(seed)
+    watched(site)
+    assert site.state()["watching"]
+    apart = ["is weak", "Dated in the future", "was set aside", "Campaigns wait", "is overdue", "No worker"]
+    chosen = [apart[number] for number in sorted(random.choice(len(apart), 3, replace=False))]
+    for words in chosen:
+        FAULTS[words](site)
+    state = site.state()
+    assert not state["watching"]
+    assert sorted(words for words in FAULTS for one in state["problems"] if words in one) == sorted(chosen)
+
+
+@seeds
+def test_7_doubtful_dates_change_nothing(site, seed):
+    """Still epochs with wrong dates come between the real ones, whose alarms stay as they would be."""
+    random = np.random.default_rng(seed)
+    site.monitor(warning_displacement=0.005, alarm_displacement=0.015)
+    sizes, expected = [0, *random.choice([0, 9, 25], 7).tolist()], []
+    for hour, size in enumerate(sizes):
+        site.drop(hour, DAM.epoch(hour, north(size)))
+        if hour and size != sizes[hour - 1]:
+            expected.append((hour, "T2:displacement", {0: None, 9: "warning", 25: "alarm"}[size]))
+        if hour % 2:
+            wrong = datetime.now(UTC) + timedelta(
+                hours=random.choice([1, 12, 9_000, -300_000]) * (1 + hour / 99)
+            )
+            site.api.upload(
+                f"wrong {hour}",
+                DAM.epoch(50 + hour, north(random.choice([0, 30]) * (wrong < START))),
+                wrong.isoformat(),
+            )
+        site.run()
+    assert site.levels() == expected != []
+    assert site.state()["reference"] == "2026-01-05T0000Z"

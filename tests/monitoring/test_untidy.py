@@ -11,27 +11,30 @@ from epochnet.intake import InputFile, read_files
 from epochnet.monitoring.simulation import Dam
 from tests.monitoring.watch import Watch, worst_error
 from tests.reference import REFERENCE, needs_reference
+from tests.service.conftest import on_sqlite_only
 from tests.service.surveys import gama
 from tests.simulation import LEVELLING, PLANE, SPACE, column, scatter, simulate, with_columns, with_errors
+
+pytestmark = on_sqlite_only
 
 STEP = {"T2": (0, 0.012, 0)}
 DAMS = [Dam(6), Dam(6, fixed=False), Dam(6, stations=1)]
 
 
-def started(dam, **settings):
-    watch = Watch(**settings)
+def started(site, dam, **settings):
+    watch = Watch(site, **settings)
     watch.add(dam.epoch(0))
     return watch
 
 
-def test_displacements_and_their_sd_are_those_of_one_joint_adjustment():
+def test_displacements_and_their_sd_are_those_of_one_joint_adjustment(site):
     """The references are common to both epochs there, and every other point has a name for each."""
     truth, references = scatter(9, 3), [0, 2, 6, 8]
     first, second = (simulate(truth, seed, types=SPACE, datum=references) for seed in (1, 2))
-    watch = Watch()
+    watch = Watch(site)
     watch.add(first)
     found = watch.add(second)
-    assert watch.last.datum_points == [f"P{row}" for row in references]
+    assert watch.last["datum_points"] == [f"P{row}" for row in references]
 
     later = np.array([row if row in references else row + 9 for row in range(9)])
     rows = [first.observations, second.observations]
@@ -56,40 +59,40 @@ def test_displacements_and_their_sd_are_those_of_one_joint_adjustment():
 
 
 @pytest.mark.parametrize("dam", DAMS)
-def test_a_lost_reference_moves_nothing_though_its_given_coordinates_were_wrong(dam):
+def test_a_lost_reference_moves_nothing_though_its_given_coordinates_were_wrong(site, dam):
     given = {"R1": np.add(dam.places["R1"], (0.004, -0.03, 0.02))}
-    watch = Watch()
+    watch = Watch(site)
     for seed, missing in enumerate([[], ["R1"], ["R2", "R3"], []]):
         assert worst_error(watch.add(dam.epoch(seed, given=given, missing=missing))) < 0.003
-        assert watch.last.weakness is None
+        assert watch.weakness is None
     assert watch.changes == []
 
 
 @pytest.mark.parametrize("dam", DAMS)
-def test_a_moved_reference_alarms_alone_and_is_not_trusted_when_others_are_lost(dam):
-    watch, shifts = started(dam), {"R2": (0.002, 0.02, 0)}
+def test_a_moved_reference_alarms_alone_and_is_not_trusted_when_others_are_lost(site, dam):
+    watch, shifts = started(site, dam), {"R2": (0.002, 0.02, 0)}
     for seed, missing in enumerate([[], [], ["R1", "R3", "R4"], ["R1", "R3", "R4"], []], start=1):
         assert worst_error(watch.add(dam.epoch(seed, shifts, missing=missing)), shifts) < 0.004
-        assert bool(watch.last.weakness) == bool(missing)
+        assert bool(watch.weakness) == bool(missing)
     assert [change[1:] for change in watch.changes] == [("R2", "alarm")]
 
 
-def test_one_of_two_references_moves_across_the_line_between_them():
+def test_one_of_two_references_moves_across_the_line_between_them(site):
     """Their distance stays, so only the other points can tell."""
     dam, shifts = Dam(8, stations=1), {"R2": (0.0005, 0.03, 0)}
-    watch = started(dam)
+    watch = started(site, dam)
     for seed in range(1, 4):
         assert worst_error(watch.add(dam.epoch(seed, shifts, missing=["R3", "R4", "R5"])), shifts) < 0.004
     assert [change[1:] for change in watch.changes] == [("R2", "alarm")]
 
 
 @pytest.mark.parametrize("moved", ["R1", "R2", "R3"])
-def test_one_station_with_three_references_almost_in_a_line(moved):
+def test_one_station_with_three_references_almost_in_a_line(site, moved):
     dam = Dam(8, stations=1)
     dam.places.update(
         {f"R{n}": np.array([4_750.0 + 120 * n, 2_200 + 0.3 * (n == 2), 490]) for n in (1, 2, 3)}
     )
-    watch, shifts = Watch(), {moved: (0, 0.025, 0)}
+    watch, shifts = Watch(site), {moved: (0, 0.025, 0)}
     for seed in range(6):
         found = watch.add(dam.epoch(seed, shifts if seed > 2 else {}, missing=["R4", "R5"]))
         assert not [name for name, one in found.items() if one.p_value < 1e-6 and name != moved]
@@ -97,9 +100,9 @@ def test_one_station_with_three_references_almost_in_a_line(moved):
 
 
 @pytest.mark.parametrize("dam", DAMS)
-def test_with_too_few_references_an_epoch_is_weak_and_keeps_what_was_known(dam):
+def test_with_too_few_references_an_epoch_is_weak_and_keeps_what_was_known(site, dam):
     block = {f"T{number}": (0, 0.012, 0) for number in range(1, 6)}  # most of the points
-    watch = started(dam)
+    watch = started(site, dam)
     for seed, missing in enumerate(
         [[], [], ["R2", "R3", "R4", "R5"], ["R1", "R2", "R3", "R4", "R5"], []], start=1
     ):
@@ -115,8 +118,8 @@ def test_with_too_few_references_an_epoch_is_weak_and_keeps_what_was_known(dam):
 
 
 @pytest.mark.parametrize("dam", DAMS)
-def test_weather_in_the_distances_is_no_movement(dam):
-    watch = started(dam)
+def test_weather_in_the_distances_is_no_movement(site, dam):
+    watch = started(site, dam)
     for seed, ppm in enumerate([30, -25, 30, 30], start=1):
         shifts = STEP if seed > 2 else {}
         survey = read_files([InputFile("epoch", dam.epoch(seed, shifts))])
@@ -125,12 +128,12 @@ def test_weather_in_the_distances_is_no_movement(dam):
             with_columns(survey, value=rows.value * (1 + ppm * 1e-6 * rows.of_type("slope_distance")))
         )
         assert [name for name, one in found.items() if not one.p_value > 1e-6] == list(shifts)
-        assert float(re.search(r"(\S+) ppm", watch.last.remark)[1]) == pytest.approx(ppm, abs=6)
+        assert float(re.search(r"(\S+) ppm", watch.last["cause"])[1]) == pytest.approx(ppm, abs=6)
     assert [change[1:] for change in watch.changes] == [("T2", "alarm")]
 
 
-def test_a_free_scale_takes_out_any_scale_in_plan():
-    truth, watch = scatter(9), Watch(free_scale=True, alarm_displacement=0.01)
+def test_a_free_scale_takes_out_any_scale_in_plan(site):
+    truth, watch = scatter(9), Watch(site, free_scale=True, alarm_displacement=0.01)
     for seed, scale in enumerate([1, 1.0005, 0.9997]):
         moved = np.outer(np.arange(9) == 4, [0.02 * (seed > 1), 0, 0])
         found = watch.add(simulate(scale * (truth + moved), seed, datum=[0, 2, 6, 8], given=truth))
@@ -138,26 +141,26 @@ def test_a_free_scale_takes_out_any_scale_in_plan():
     assert watch.changes == [(2, "P4", "alarm")]
 
 
-def test_a_far_reference_that_moves_away_is_not_taken_for_weather():
+def test_a_far_reference_that_moves_away_is_not_taken_for_weather(site):
     dam, shifts = Dam(6, stations=1), {"R3": (0, 0.015, 0)}
     dam.places.update(R1=dam.places["S1"] + (-9, 4, 1), R2=dam.places["S1"] + (8, 6, 0))
     dam.places.update(R3=dam.places["S1"] + (0, 300, 9))
-    watch = Watch()
+    watch = Watch(site)
     for seed in range(3):
         found = watch.add(dam.epoch(seed, shifts if seed else {}, missing=["R4", "R5"]))
     assert found["R3"].displacement.value[1] == pytest.approx(0.015, abs=0.003)
 
 
-def test_an_epoch_whose_adjustment_has_not_converged_is_weak():
+def test_an_epoch_whose_adjustment_has_not_converged_is_weak(site):
     dam = Dam(6)
-    watch = started(dam, adjustment={"method": "huber", "max_iterations": 1})
+    watch = started(site, dam, adjustment={"method": "huber", "max_iterations": 1})
     watch.add(dam.epoch(1, blunders=0.1))
-    assert "not converged" in watch.last.weakness
+    assert "not converged" in watch.weakness
 
 
-def test_free_epochs_in_other_frames_show_no_false_movement():
+def test_free_epochs_in_other_frames_show_no_false_movement(site):
     dam = Dam(6, fixed=False)
-    watch = Watch()
+    watch = Watch(site)
     watch.add(dam.epoch(0, missing=["T5"]))
     for seed, angle in enumerate([1e-4, 0.7, 3.0], start=1):
         turn = np.array([[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]])
@@ -165,13 +168,13 @@ def test_free_epochs_in_other_frames_show_no_false_movement():
         given = {name: turn @ place + 100 * seed + noise(0, 0.05, 3) for name, place in dam.places.items()}
         found = watch.add(dam.epoch(seed, STEP, given=given))
         assert worst_error(found, STEP) < 0.002
-        assert found["T5"].position == pytest.approx(dam.places["T5"], abs=0.002)
+        assert found["T5"].coordinates == pytest.approx(dam.places["T5"], abs=0.002)
     assert watch.changes == [(1, "T2", "alarm")]
 
 
-def test_a_target_with_no_redundancy_alarms_when_a_second_epoch_confirms_it():
+def test_a_target_with_no_redundancy_alarms_when_a_second_epoch_confirms_it(site):
     dam = Dam(6, seen_once=["T2"])
-    watch = started(dam)
+    watch = started(site, dam)
     for seed, shift in enumerate(
         [(0.02, 0, 0), (0, 0, 0), (0, 0, 0.03), (0, -0.02, 0), (0, 0, 0), STEP["T2"], STEP["T2"]], start=1
     ):
@@ -180,20 +183,19 @@ def test_a_target_with_no_redundancy_alarms_when_a_second_epoch_confirms_it():
     assert watch.changes == [(7, "T2", "alarm")]
 
 
-def test_a_station_that_is_set_up_anew_each_time_raises_nothing():
+@pytest.mark.parametrize("unwatched", [[], ["S1"]])
+def test_a_station_that_is_set_up_anew_moves_no_other_point_and_alarms_unless_unwatched(site, unwatched):
     dam = Dam(6)
-    watch = started(dam)
-    for seed in range(1, 6):
+    watch = started(site, dam, unwatched=unwatched)
+    for seed in range(1, 5):
         shifts = {"S1": np.random.default_rng(seed).normal(0, 0.2, 3)}
         assert worst_error(watch.add(dam.epoch(seed, shifts)), shifts) < 0.002
-    for seed in (6, 7):
-        watch.add(dam.epoch(seed, {"S1": (2.5, 0, 0)}))
-    assert watch.changes == []
+    assert watch.changes == [(3, "S1", "alarm")] * (not unwatched)
 
 
 @pytest.mark.parametrize("roles", [{"fixed": [0]}, {"fixed": [0, 4, 11]}, {}])
-def test_levelling(roles):
-    truth, watch = scatter(12), Watch(alarm_displacement=None, alarm_vertical=0.005)
+def test_levelling(site, roles):
+    truth, watch = scatter(12), Watch(site, alarm_displacement=None, alarm_vertical=0.005)
     for seed in range(4):
         settled = truth - np.outer(np.arange(12) == 5, [0, 0, 0.012 * (seed > 1)])
         survey = with_errors(simulate(settled, seed, types=LEVELLING, given=truth, **roles), [7 * seed], [30])
@@ -202,17 +204,17 @@ def test_levelling(roles):
     assert watch.changes == [(2, "P5", "alarm")]
 
 
-def test_one_fixed_point_holds_no_datum_and_the_other_points_help():
-    truth, watch = scatter(9), Watch(alarm_displacement=0.01)
+def test_one_fixed_point_holds_no_datum_and_the_other_points_help(site):
+    truth, watch = scatter(9), Watch(site, alarm_displacement=0.01)
     for seed in range(3):
         moved = np.outer(np.arange(9) == 4, [0.02 * (seed > 1), 0, 0])
         watch.add(simulate(truth + moved, seed, fixed=[0]))
-        assert (watch.last.weakness, "cannot hold" in watch.last.remark) == (None, True)
+        assert (watch.weakness, "cannot hold" in watch.last["cause"]) == (None, True)
     assert watch.changes == [(2, "P4", "alarm")]
 
 
-def test_a_point_that_only_its_fixed_points_determine():
-    watch = Watch()
+def test_a_point_that_only_its_fixed_points_determine(site):
+    watch = Watch(site)
     for shift in [(0, 0), (0.001, 0), (0.01, 0.01), (0.01, 0.01)]:
         assert watch.add(gama(shift))["P"].displacement.value[:2] == pytest.approx(shift, abs=1e-4)
     assert [change[1:] for change in watch.changes] == [("P", "alarm")]
@@ -231,9 +233,9 @@ SPARSE = {
 
 @pytest.mark.parametrize("size", [0.04, 1.5])
 @pytest.mark.parametrize("sights", SPARSE)
-def test_fixed_points_that_the_observations_hardly_tie_together(sights, size):
+def test_fixed_points_that_the_observations_hardly_tie_together(site, sights, size):
     truth = np.array([[0, 0, 0], [200, 20, 0], [210, 190, 0], [-10, 220, 0], [90, 80, 0], [140, 130, 0.0]])
-    watch, step = Watch(alarm_displacement=0.015), size * np.array([0.6, 0.8, 0])
+    watch, step = Watch(site, alarm_displacement=0.015), size * np.array([0.6, 0.8, 0])
     for seed in range(4):
         moved = truth + np.outer(np.arange(6) == 4, step * (seed > 1))
         found = watch.add(
@@ -243,8 +245,8 @@ def test_fixed_points_that_the_observations_hardly_tie_together(sights, size):
     assert [change[1:] for change in watch.changes] == [("P4", "alarm")]
 
 
-def test_most_of_a_network_with_no_named_references_creeps_away_in_turn():
-    truth, watch = scatter(9, 1), Watch(alarm_displacement=0.01)
+def test_most_of_a_network_with_no_named_references_creeps_away_in_turn(site):
+    truth, watch = scatter(9, 1), Watch(site, alarm_displacement=0.01)
     for seed in range(5):
         moved = np.outer(np.arange(9) < 2 * min(seed, 3) - 1, [0.03, 0.01, 0])
         found = watch.add(simulate(truth + moved, seed, given=truth))
@@ -253,20 +255,20 @@ def test_most_of_a_network_with_no_named_references_creeps_away_in_turn():
 
 
 @needs_reference
-def test_two_real_epochs_of_a_tunnel_agree_with_the_comparison():
+def test_two_real_epochs_of_a_tunnel_agree_with_the_comparison(site):
     surveys = [epochnet.read(REFERENCE / f"gama/ctu/2020-barta-phase_{phase}-1TK.gkf") for phase in (0, 1)]
-    watch = Watch()
+    watch = Watch(site)
     found = [watch.add(survey) for survey in surveys][1]
-    assert watch.last.weakness is None
+    assert watch.weakness is None
     compared = epochnet.compare(*surveys, exclude_points=["4901", "4902"]).to_dict()["points"]
     for point in (one for one in compared if one["id"] in found):
         assert found[point["id"]].displacement.length == pytest.approx(point["displacement"], abs=0.001)
     assert not {"4901", "4902"} & {name for _, name, _ in watch.changes}
 
 
-def test_a_blunder_in_the_reference_epoch_that_cannot_be_localised_starts_no_series():
+def test_a_blunder_in_the_reference_epoch_that_cannot_be_localised_starts_no_series(site):
     """Two zenith angles give T2 its height, and one of them is 3 cm off."""
-    dam, watch = Dam(6), Watch()
+    dam, watch = Dam(6), Watch(site)
     survey = read_files([InputFile("first", dam.epoch(0))])
     rows = survey.observations
     zenith = np.flatnonzero(rows.of_type("zenith") & (rows.target == survey.points.number["T2"]))[0]
@@ -278,8 +280,8 @@ def test_a_blunder_in_the_reference_epoch_that_cannot_be_localised_starts_no_ser
     assert [change[1:] for change in watch.changes] == [("T2", "alarm")]
 
 
-def test_lists_of_coordinates_are_taken_as_they_are():
-    truth, watch = scatter(4), Watch(alarm_displacement=0.015)
+def test_lists_of_coordinates_are_taken_as_they_are(site):
+    truth, watch = scatter(4), Watch(site, alarm_displacement=0.015)
     sights = [(f"coordinate_{axis}", row) for row in range(4) for axis in "xyz"]
     for seed, shift in enumerate([0, 0, 0.04, 0.04]):
         found = watch.add(simulate(np.add(truth, (shift, 0, 0)), seed, sights=sights, datum=[]))

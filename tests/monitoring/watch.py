@@ -1,56 +1,48 @@
-"""Assessment and alarm rules on a stream of epochs, with no store."""
+"""A stream of hourly epochs through the real pipeline, one at a time."""
 
-from collections import defaultdict
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 
-import epochnet
-from epochnet.intake import InputFile, read_files
-from epochnet.monitoring import assessment, rules, ties
-from epochnet.monitoring.options import Monitoring
-
-START = datetime(2026, 1, 5, tzinfo=UTC)
+from epochnet.formats.exports.survey_json import survey_to_dict
+from epochnet.store import campaigns, networks
+from epochnet.store.monitoring import epochs, positions
+from tests.monitoring.site import START
 
 
 class Watch:
-    def __init__(self, **settings):
-        self.settings = Monitoring(**{"every_seconds": 60, "alarm_displacement": 0.005} | settings)
-        self.base, self.count, self.replacements = None, 0, []
-        self.before, self.recent, self.levels, self.changes = {}, defaultdict(list), {}, []
-
-    @property
-    def time(self):
-        return START + timedelta(hours=self.count)
+    def __init__(self, site, **settings):
+        self.site, self.count = site, 0
+        site.api.call("PATCH", "networks/dam", 200, json={"axes": "en"})
+        site.monitor(**settings)
 
     def add(self, epoch):
-        """The sightings of the next epoch, which is a file's content or a survey."""
-        survey = read_files([InputFile("epoch", epoch)]) if isinstance(epoch, bytes) else epoch
-        result = epochnet.robust(survey, **self.settings.adjustment)
-        epoch = ties.epoch_of(result)
-        if self.base is None:
-            self.last = assessment.as_reference(epoch, result, self.time, "en", self.settings)
+        """The positions of the next epoch, which is a file's content or a survey."""
+        name, time = str(self.count), (START + timedelta(hours=self.count)).isoformat()
+        if isinstance(epoch, bytes):
+            self.site.api.upload(name, epoch, time)
         else:
-            self.last = assessment.assess(
-                epoch, self.time, self.base, self.before, self.replacements, self.settings
+            self.site.api.post(
+                "networks/dam/campaigns", 201, name=name, observed_at=time, survey=survey_to_dict(epoch)
             )
-        found = {one.point: one for one in self.last.sightings}
-        self.base = self.base or assessment.Base(epoch, self.time, found, "en")
-        self.before |= {name: one for name, one in found.items() if not one.weak}
-        for name, one in found.items():
-            if np.isfinite(one.p_value):
-                self.recent[name] = [one, *self.recent[name][:9]]
-                self._judge(name)
+        self.site.run()
         self.count += 1
-        return found
+        with self.site.database.reading() as connection:
+            campaign = campaigns.find(connection, networks.find(connection, "dam"), name)
+            return positions.of_epoch(connection, epochs.of_campaign(connection, campaign.id))
 
-    def _judge(self, name):
-        limits, standing = self.settings.limits_of(name), self.levels.get(name)
-        if standing or rules.may_raise(self.recent[name][0], limits):
-            finding = rules.on_displacement(self.recent[name], limits, self.settings, standing)
-            self.levels[name] = finding and finding.level
-            if self.levels[name] != standing:
-                self.changes.append((self.count, name, self.levels[name]))
+    @property
+    def last(self):
+        return self.site.items("epochs", order="desc", limit=1)[0]
+
+    @property
+    def weakness(self):
+        return None if (last := self.last)["status"] == "sound" else last["cause"]
+
+    @property
+    def changes(self):
+        """The hour, the point and the new level of each change of a channel's level."""
+        return [(hour, channel.rpartition(":")[0], level) for hour, channel, level in self.site.levels()]
 
 
 def worst_error(found, shifts=None):

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from datetime import UTC, datetime
 from urllib.parse import quote
 
 import pytest
@@ -116,8 +117,15 @@ def test_a_network_that_nothing_watches_is_never_called_well(visitor, api):
     site = Site(api)
     site.monitor(alarm_displacement=None, paused=False)
     site.run()
-    assert "dam No alarm level is set" in visitor.get("/").text
+    assert "dam No threshold is set" in visitor.get("/").text
     site.monitor(paused=False)
+    for path in ("/", "/networks/dam", "/networks/dam/alarms"):
+        page = visitor.get(path)
+        assert "The data is stale: the newest epoch, of 2026-01-05 10:00 UTC" in page.text
+        assert page.all("span", "ok") == page.all("section", "ok") == []
+    api.upload("b", DAM.epoch(2), datetime.now(UTC).isoformat())
+    site.run()
+    site.be_alive()
     assert "dam No open alarm" in visitor.get("/").text
 
 

@@ -36,7 +36,7 @@ def every_route(api):
     with api.database.writing() as connection:
         webhooks.allow_host(connection, "127.0.0.1:9")
     api.post("networks/dam/webhooks", 201, url="http://127.0.0.1:9/")
-    values = {"name": "dam", "campaign": "a", "revision": 1, "position": 0}
+    values = {"name": "dam", "campaign": "a", "revision": 1, "position": 0, "channel": "P:vertical"}
     routes = [
         (operation["operationId"], method, path.format(**values, id="P" if "history" in path else 1))
         for path, operations in api.get("/openapi.json")["paths"].items()

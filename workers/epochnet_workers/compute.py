@@ -13,7 +13,7 @@ from epochnet.jobs.execute import execute
 from epochnet.kinds import KINDS
 from epochnet.logs import start_logging
 from epochnet.model.progress import listening
-from epochnet.monitoring import pipeline
+from epochnet.monitoring.epochs import pipeline
 from epochnet.processes import follow_parent
 from epochnet.settings import Settings
 from epochnet.store.database import Database

@@ -14,7 +14,8 @@ from epochnet.jobs import states
 from epochnet.jobs.execute import Fault
 from epochnet.settings import Settings
 from epochnet.store import presence
-from epochnet.store.database import PASSING_FAULTS, Database, Record, cause_of
+from epochnet.store.database import PASSING_FAULTS, Database, cause_of
+from epochnet.store.records import Attempt
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +104,7 @@ class Runner:
             log.error("the compute process %s as it started", compute.kill())
         return compute if compute.ready and not self._stop.is_set() else None
 
-    def _attempt(self, compute: _Compute, job: Record) -> None:
+    def _attempt(self, compute: _Compute, job: Attempt) -> None:
         log.info("job started", extra={"job_id": job.id, "attempt": job.attempts})
         try:
             compute.pipe.send((job.id, job.attempt_token))
@@ -125,7 +126,7 @@ class Runner:
             else:
                 states.retry(connection, job, fault.cause, self._settings)
 
-    def _watch(self, compute: _Compute, job: Record) -> Fault | None:
+    def _watch(self, compute: _Compute, job: Attempt) -> Fault | None:
         started = beaten = time.monotonic()
         interval = min(1, self._settings.lease_seconds / 4)
         stage = told = job.stage
@@ -150,7 +151,7 @@ class Runner:
             if held and moment - beaten > (interval if stage == told else min(interval, _STAGE_SECONDS)):
                 held, told, beaten = self._beat(job, stage), stage, time.monotonic()
 
-    def _reason_to_end(self, compute: _Compute, job: Record, stage: str, seconds: float) -> Fault | None:
+    def _reason_to_end(self, compute: _Compute, job: Attempt, stage: str, seconds: float) -> Fault | None:
         if self._stop.is_set():
             return Fault(None, "the worker was stopped")
         if seconds > (limit := min(job.time_limit or float("inf"), self._settings.job_seconds)):
@@ -165,7 +166,7 @@ class Runner:
             )
         return None
 
-    def _beat(self, job: Record, stage: str) -> bool:
+    def _beat(self, job: Attempt, stage: str) -> bool:
         try:
             with self._database.writing() as connection:
                 return states.beat(connection, job, stage, self._settings.lease_seconds)

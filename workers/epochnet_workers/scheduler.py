@@ -7,9 +7,11 @@ from collections.abc import Callable
 from epochnet.jobs.broker import Broker, BrokerError, celery_app
 from epochnet.jobs.delivery import Courier
 from epochnet.jobs.sweep import Sweeper
-from epochnet.monitoring import clock, mail, retention
+from epochnet.monitoring import clock
+from epochnet.monitoring.notify import mail
 from epochnet.store import changes, presence
 from epochnet.store.database import PASSING_FAULTS, Database, cause_of
+from epochnet.store.monitoring import retention
 from epochnet_workers.startup import leave, started
 
 log = logging.getLogger(__name__)

@@ -15,7 +15,9 @@ from epochnet.api import openapi, problems
 from epochnet.api.guard import Guard
 from epochnet.api.metrics import Metrics
 from epochnet.api.routes import (
+    alarms,
     campaigns,
+    channels,
     exports,
     history,
     jobs,
@@ -60,6 +62,8 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
         exports,
         history,
         monitoring,
+        channels,
+        alarms,
         reports,
         webhooks,
         operations,

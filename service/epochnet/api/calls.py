@@ -17,8 +17,9 @@ from epochnet.jobs.broker import Waker
 from epochnet.model.errors import InputError, listing
 from epochnet.settings import Settings
 from epochnet.store import changes, networks, times
-from epochnet.store.database import Database, Record
+from epochnet.store.database import Database
 from epochnet.store.paging import Paging
+from epochnet.store.records import Network, Token
 
 Id = Annotated[int, Path(ge=1, le=LARGEST_ID)]
 Number = Annotated[int, Path(ge=0, le=LARGEST_NUMBER)]
@@ -45,7 +46,7 @@ class Call:
 
     def __init__(self, request: Request) -> None:
         self.request = request
-        self.token: Record = request.state.token
+        self.token: Token = request.state.token
         self.settings: Settings = request.app.state.settings
         self.database: Database = request.app.state.database
         if "name" in request.path_params:  # in every route, {name} is a network
@@ -62,7 +63,7 @@ class Call:
         if name is not None and self.networks is not None and name not in self.networks:
             raise HTTPException(403, f'The token "{self.token.name}" does not reach network {name!r:.80}.')
 
-    def network(self, connection: Connection, name: str, revision: int | None = None) -> Record:
+    def network(self, connection: Connection, name: str, revision: int | None = None) -> Network:
         self.check_reaches(name)
         return networks.find(connection, name, revision)
 

@@ -17,7 +17,8 @@ from epochnet.api.metrics import Metrics
 from epochnet.model.errors import InputError
 from epochnet.settings import Settings
 from epochnet.store import tokens
-from epochnet.store.database import Database, Record
+from epochnet.store.database import Database
+from epochnet.store.records import Token
 
 log = logging.getLogger(__name__)
 
@@ -61,8 +62,8 @@ class Guard:
         facts |= {"ms": round(seconds * 1000), "token": state["token"].name if "token" in state else None}
         log.log(logging.DEBUG if scope["method"] in _READING else logging.INFO, "request", extra=facts)
 
-    async def _token(self, scope: Scope) -> Record:
-        def find(secret: str) -> Record | None:
+    async def _token(self, scope: Scope) -> Token:
+        def find(secret: str) -> Token | None:
             with self._database.reading() as connection:
                 return tokens.find(connection, secret)
 
@@ -77,7 +78,7 @@ class Guard:
             detail = "This token is unknown or revoked. `epochnet token create NAME` makes a new one."
         raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
 
-    async def _admitted(self, scope: Scope, receive: Receive, token: Record) -> Receive:
+    async def _admitted(self, scope: Scope, receive: Receive, token: Token) -> Receive:
         """The body's source: limited in size and, unless it is an upload of files, checked as JSON."""
         self._rates.admit(token.id)
         if "\0" in scope["path"] or b"%00" in scope["query_string"]:

@@ -1,19 +1,21 @@
 """The bodies of the monitoring routes."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
+from epochnet.analysis.tracking.positions import PointRole
 from epochnet.api import answers
+from epochnet.api.alarm_shapes import Note
 from epochnet.api.answers import _Answer, _Deviations, _Made, _Position, _Shift
 from epochnet.api.requests import _Body, _Name
 from epochnet.model.frame import Axes
-from epochnet.monitoring import alarms, arrivals, events
-from epochnet.monitoring.options import Level, Quantity
-from epochnet.monitoring.sightings import PointRole
+from epochnet.monitoring.epochs import events
+from epochnet.series.rule import Level
+from epochnet.store.monitoring import arrivals
+from epochnet.store.monitoring.records import EpochStatus
 
-EpochStatus = Literal["sound", "weak", "failed"]
 _Offset = Annotated[float, Field(ge=-1e4, le=1e4, strict=True)]
 
 
@@ -26,11 +28,7 @@ class Reprocessing(NewRun):
     until: str | None = Field(None, description="Observed before this time.")
 
 
-class Acknowledgement(_Body):
-    note: str = Field("", max_length=10_000)
-
-
-class NewEvent(Acknowledgement):
+class NewEvent(Note):
     kind: events.Stated
     at: str | None = Field(None, description="ISO 8601. For a note, by default now.")
     point: _Name | None = None
@@ -64,7 +62,7 @@ class _Verdict(_Answer):
 
 
 class HistoryItem(_Verdict, answers.Epoch):
-    step_x: float | None = Field(None, description="The change of dx since the sighting before.")
+    step_x: float | None = Field(None, description="The change of dx since the epoch before.")
     step_y: float | None = None
     step_z: float | None = None
 
@@ -114,12 +112,24 @@ class NetworkState(_InDatum):
     next_run_at: datetime | None
     paused: bool
     waiting_epochs: int = Field(description="While above 0, the history is still changing.")
+    watching: bool = Field(description="Whether a movement would be noticed and told now.")
+    problems: list[str] = Field(description="Each cause why not.")
+    unconfirmed: list[str] = Field(
+        description="Channels whose last value is past a threshold that is not raised."
+    )
+    warnings: list[str] = Field(
+        description="On the settings: unknown names, and thresholds within the noise."
+    )
 
 
 class Rate(_Deviations, _Position):
+    value: float = Field(description="The size, with its sign where the channel has one.")
     size: float
     sd: float
     significant: bool
+    since: datetime | None = Field(None, description="The first sample that it rests on.")
+    until: datetime | None = Field(None, description="The last.")
+    window_days: float | None = Field(None, description="The time between them.")
 
 
 class Step(Rate):
@@ -143,41 +153,13 @@ class Trend(_Answer):
 
     epochs: int
     velocity: Rate | None
-    recent_velocity: Rate | None = Field(description="Over the last velocity_days.")
+    recent_velocity: Rate | None = Field(description="Over the last velocity_days, or less after a speed-up.")
     acceleration: Rate | None
     step: Step | None
     inverse_velocity: list[InverseVelocity]
     failure: Failure | None = Field(
         description="When the inverse velocity reaches zero, if it clearly falls."
     )
-
-
-class Alarm(_Answer):
-    id: int
-    point: str | None
-    state: alarms.State
-    level: Level
-    kind: alarms.Kind
-    quantity: Quantity | None
-    value: float | None = Field(description="When the level last changed: metres, metres a day or seconds.")
-    threshold: float | None
-    message: str
-    observed_at: datetime | None = Field(description="Of the epoch that brought this level.")
-    raised_at: datetime
-    acknowledged_at: datetime | None
-    acknowledged_by: str | None
-    note: str | None
-    cleared_at: datetime | None
-
-
-class AlarmChange(_Answer):
-    change: alarms.Change
-    level: Level
-    state: alarms.State
-    message: str
-    observed_at: datetime | None
-    notified: bool
-    created_at: datetime
 
 
 class Event(_Shift, _Made):

@@ -9,7 +9,7 @@ import numpy as np
 
 from epochnet.client import Client
 from epochnet.model.errors import EpochnetError
-from epochnet.monitoring.inbox import folder_of
+from epochnet.monitoring.inbox.files import folder_of
 from epochnet.monitoring.simulation import Dam, Shifts
 from epochnet.settings import Settings
 

@@ -47,15 +47,18 @@ def monitor(network: str, path: str | None, **given: Any) -> None:
         settings = dict(orjson.loads(Path(path).read_bytes().removeprefix(b"\xef\xbb\xbf"))) if path else {}
     except (ValueError, TypeError) as error:
         raise InputError(f"{path} is not a JSON object of settings: {error}.") from None
-    print_json(
-        connect().monitor(network, **settings | {name: one for name, one in given.items() if one is not None})
+    answer = connect().monitor(
+        network, **settings | {name: one for name, one in given.items() if one is not None}
     )
+    for warning in answer.pop("warnings", ()):
+        click.echo(f"Warning: {warning}", err=True)
+    print_json(answer)
 
 
 @client.command()
 @click.argument("network")
 def state(network: str) -> None:
-    """Print a monitored network's last epoch, next run and number of open alarms."""
+    """Print a monitored network's last epoch, next run and open alarms, and whether it is being watched."""
     print_json(connect().state(network))
 
 
@@ -113,6 +116,9 @@ def trend(network: str, point: str, **filters: Any) -> None:
 @click.argument("network")
 @click.option("--state", type=click.Choice(["open", "raised", "acknowledged", "cleared"]))
 @click.option("--point")
+@click.option("--channel")
+@_SINCE
+@_UNTIL
 def alarms(network: str, **filters: Any) -> None:
     """Print a network's alarms as CSV."""
     _print_csv(connect().alarms(network, **filters))
@@ -122,6 +128,60 @@ def alarms(network: str, **filters: Any) -> None:
 @click.argument("network")
 @click.argument("alarm", type=int)
 @click.option("--note", default="")
-def acknowledge(network: str, alarm: int, note: str) -> None:
+@click.option(
+    "--level", type=click.Choice(["warning", "alarm"]), help="As you saw it. A higher one is refused."
+)
+@click.option("--times-raised", type=int, help="As you saw it. If it was raised again since, it is refused.")
+def acknowledge(network: str, alarm: int, note: str, **seen: Any) -> None:
     """Acknowledge an alarm. It stays open until its cause is gone."""
-    click.echo(f"Acknowledged: {connect().acknowledge(network, alarm, note)['message']}")
+    click.echo(f"Acknowledged: {connect().acknowledge(network, alarm, note, **seen)['message']}")
+
+
+@client.command()
+@click.argument("network")
+@click.argument("alarm", type=int)
+@click.argument("text")
+def note(network: str, alarm: int, text: str) -> None:
+    """Append a note to an alarm's log."""
+    connect().note(network, alarm, text)
+    click.echo(f"Noted on alarm {alarm}.")
+
+
+@client.command("alarm-log")
+@click.argument("network")
+@click.argument("alarm", type=int)
+def alarm_log(network: str, alarm: int) -> None:
+    """Print each change, peak, acknowledgement and note of an alarm, as CSV."""
+    _print_csv(connect().alarm_log(network, alarm))
+
+
+@client.command()
+@click.argument("network")
+@click.option("--point")
+@click.option("--watched", is_flag=True, help="Only those that have a threshold.")
+def channels(network: str, **filters: Any) -> None:
+    """Print each channel with its unit, thresholds, last value and noise, as CSV."""
+    _print_csv(connect().channels(network, **filters))
+
+
+@client.command("channel-history")
+@click.argument("network")
+@click.argument("channel")
+@_SINCE
+@_UNTIL
+@_AS_OF
+@click.option("--downsample", type=int, help="So many samples at most, with the peaks.")
+def channel_history(network: str, channel: str, **filters: Any) -> None:
+    """Print the samples of a channel such as T7:horizontal, as CSV."""
+    _print_csv(connect().channel_history(network, channel, **filters))
+
+
+@client.command("channel-trend")
+@click.argument("network")
+@click.argument("channel")
+@_SINCE
+@_UNTIL
+@_AS_OF
+def channel_trend(network: str, channel: str, **filters: Any) -> None:
+    """Print a channel's velocity, acceleration, step and inverse velocity, in its unit and days."""
+    print_json(connect().channel_trend(network, channel, **filters))

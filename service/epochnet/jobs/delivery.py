@@ -13,7 +13,8 @@ from epochnet import __version__
 from epochnet.model.errors import InputError
 from epochnet.settings import Settings
 from epochnet.store import webhooks
-from epochnet.store.database import PASSING_FAULTS, Database, Record
+from epochnet.store.database import PASSING_FAULTS, Database
+from epochnet.store.records import Delivery
 
 log = logging.getLogger(__name__)
 
@@ -85,7 +86,7 @@ class Courier:
             log.warning("delivery failed", extra=facts | {"error": error})
         return error is None
 
-    async def _post(self, delivery: Record) -> str | None:
+    async def _post(self, delivery: Delivery) -> str | None:
         """What went wrong, if anything. The time limit covers the whole call; no body is read."""
         timestamp = str(int(time.time()))
         headers = {

@@ -17,8 +17,9 @@ from epochnet.model.progress import report_stage
 from epochnet.model.result import Result
 from epochnet.model.survey import Survey
 from epochnet.store import campaigns, differences, results
-from epochnet.store.database import PASSING_FAULTS, Database, Record, cause_of
+from epochnet.store.database import PASSING_FAULTS, Database, cause_of
 from epochnet.store.paging import Item
+from epochnet.store.records import Attempt, Job
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +29,7 @@ _POSITION_FIELDS = {"points", *(f"points[].{name}" for name in ("id", "x", "y", 
 
 _Value = TypeVar("_Value")
 _Then = Callable[[Connection], None] | None
-Sequel = Callable[[Database, Record, Result], _Then]  # builds on a result, and gives what to store with it
+Sequel = Callable[[Database, Attempt, Result], _Then]  # builds on a result, and gives what to store with it
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,15 @@ def execute(database: Database, job_id: int, token: str, sequel: Sequel | None =
     return None
 
 
-def _outcome(database: Database, job: Record, result: Result) -> results.Packed | dict[str, Any]:
+def _outcome(database: Database, job: Attempt, result: Result) -> results.Packed | dict[str, Any]:
     report_stage("storing")
     with database.reading() as connection:
         record = records.find(connection, job.repeats_job_id or job.id)
-        stored = results.document_of(connection, record.result_id) if job.repeats_job_id else None
+        stored = (
+            results.document_of(connection, record.result_id)
+            if job.repeats_job_id and record.result_id
+            else None
+        )
     if stored is None:
         return results.pack(record.kind, result)
     found = differences.in_documents(stored, result.to_dict())
@@ -90,7 +95,7 @@ def compute(database: Database, job_id: int) -> Result:
     return kind_named(job.kind).run([_input(database, job, pin) for pin in pins], options)
 
 
-def _input(database: Database, job: Record, pin: Item) -> Survey | Result:
+def _input(database: Database, job: Job, pin: Item) -> Survey | Result:
     """A stored result lacks the full covariance, so it is computed again, and must come out the same."""
     with database.reading() as connection:
         if pin["job_id"] is None:
@@ -124,7 +129,7 @@ def _patiently(step: Callable[[], _Value]) -> _Value:
             time.sleep(1)
 
 
-def _store(database: Database, job: Record, outcome: results.Packed | dict[str, Any], then: _Then) -> None:
+def _store(database: Database, job: Attempt, outcome: results.Packed | dict[str, Any], then: _Then) -> None:
     """The token makes a second try harmless."""
     with database.writing() as connection:
         stored = states.succeed(connection, job, outcome)

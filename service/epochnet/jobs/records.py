@@ -6,9 +6,10 @@ from typing import Any, Literal, get_args
 from sqlalchemy import Connection, select
 
 from epochnet.store import results
-from epochnet.store.database import Record, among
+from epochnet.store.database import among, read_first
 from epochnet.store.errors import NotFoundError
 from epochnet.store.paging import Item, Page, Paging, Query, equal_to, page_of
+from epochnet.store.records import Job
 from epochnet.store.tables import jobs, network_revisions, networks, subjects
 from epochnet.store.tables import results as result_rows
 
@@ -45,9 +46,9 @@ _JOBS: Query = select(
 )
 
 
-def find(connection: Connection, job_id: int, names: Collection[str] | None = None) -> Record:
+def find(connection: Connection, job_id: int, names: Collection[str] | None = None) -> Job:
     """The job, if it belongs to one of the networks named."""
-    job = connection.execute(_JOBS.where(jobs.c.id == job_id)).first()
+    job = read_first(connection, Job, _JOBS.where(jobs.c.id == job_id))
     if job is None or (names is not None and job.network not in names):
         raise NotFoundError(f"There is no job {job_id}.")
     return job

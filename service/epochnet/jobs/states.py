@@ -18,8 +18,9 @@ from epochnet.jobs import records
 from epochnet.jobs.records import UNFINISHED, Failure, Status
 from epochnet.settings import Settings
 from epochnet.store import results, webhooks
-from epochnet.store.database import Record, now
+from epochnet.store.database import now, read_all, read_first
 from epochnet.store.errors import ConflictError
+from epochnet.store.records import Attempt, Job
 from epochnet.store.tables import job_inputs, jobs
 
 log = logging.getLogger(__name__)
@@ -27,7 +28,7 @@ log = logging.getLogger(__name__)
 _LONGEST_ERROR = 10_000
 _LONGEST_PAUSE_SECONDS = 30
 _RELEASED = {"attempt_token": None, "stage": None}
-_COLUMNS = [column for column in jobs.c if column.name != "options"]  # which may be megabytes
+_COLUMNS = jobs.c[Attempt._fields]
 _PARENT = jobs.alias("parent")
 _WAITS = (
     select(job_inputs.c.job_id)
@@ -42,7 +43,7 @@ def _is_due(connection: Connection) -> ColumnElement[bool]:
     return and_(jobs.c.status == "queued", jobs.c.due_at <= now(connection), ~_WAITS)
 
 
-def _is_held(job: Record) -> ColumnElement[bool]:
+def _is_held(job: Attempt) -> ColumnElement[bool]:
     return and_(jobs.c.id == job.id, jobs.c.attempt_token == job.attempt_token, jobs.c.status == "running")
 
 
@@ -52,7 +53,7 @@ def count_due(connection: Connection) -> dict[str, int]:
     return {row[0]: row[1] for row in connection.execute(query)}
 
 
-def claim(connection: Connection, queues: Sequence[str], worker: str, lease_seconds: float) -> Record | None:
+def claim(connection: Connection, queues: Sequence[str], worker: str, lease_seconds: float) -> Attempt | None:
     """The oldest job that is due in the first of `queues` that has one."""
     due = select(jobs.c.id).where(_is_due(connection)).order_by(jobs.c.id).limit(1)
     due = due.with_for_update(skip_locked=True, key_share=True)
@@ -69,15 +70,15 @@ def claim(connection: Connection, queues: Sequence[str], worker: str, lease_seco
                 started_at=time,
                 due_at=time + timedelta(seconds=lease_seconds),
             )
-            return connection.execute(taken.returning(*_COLUMNS)).first()
+            return read_first(connection, Attempt, taken.returning(*_COLUMNS))
     return None
 
 
-def held(connection: Connection, job_id: int, token: str) -> Record | None:
-    return connection.execute(select(*_COLUMNS).filter_by(id=job_id, attempt_token=token)).first()
+def held(connection: Connection, job_id: int, token: str) -> Attempt | None:
+    return read_first(connection, Attempt, select(*_COLUMNS).filter_by(id=job_id, attempt_token=token))
 
 
-def beat(connection: Connection, job: Record, stage: str, lease_seconds: float) -> bool:
+def beat(connection: Connection, job: Attempt, stage: str, lease_seconds: float) -> bool:
     """Renew the lease. False means that the job was cancelled or given to another attempt."""
     values = {"stage": stage, "due_at": now(connection) + timedelta(seconds=lease_seconds)}
     return connection.execute(jobs.update().where(_is_held(job)).values(values)).rowcount == 1
@@ -88,7 +89,7 @@ def _finish(connection: Connection, which: ColumnElement[bool], status: Status, 
     return connection.execute(jobs.update().where(which).values(**values, **_RELEASED)).rowcount == 1
 
 
-def _announce(connection: Connection, job: Record, status: Status) -> None:
+def _announce(connection: Connection, job: Attempt | Job, status: Status) -> None:
     def data() -> dict[str, Any]:
         (item,) = records.described(connection, [job.id])
         told = (
@@ -110,7 +111,7 @@ def _announce(connection: Connection, job: Record, status: Status) -> None:
         webhooks.announce(connection, job.network_id, f"job.{status}", data)
 
 
-def succeed(connection: Connection, job: Record, outcome: results.Packed | dict[str, Any]) -> bool:
+def succeed(connection: Connection, job: Attempt, outcome: results.Packed | dict[str, Any]) -> bool:
     """Store a result, or the report of a recomputation, unless the attempt has lost the job."""
     report = outcome if isinstance(outcome, dict) else None
     if not _finish(connection, _is_held(job), "succeeded", recomputation=report):
@@ -121,14 +122,14 @@ def succeed(connection: Connection, job: Record, outcome: results.Packed | dict[
     return True
 
 
-def fail(connection: Connection, job: Record, failure: Failure, error: str) -> None:
+def fail(connection: Connection, job: Attempt, failure: Failure, error: str) -> None:
     text = error[:_LONGEST_ERROR].replace("\0", "?").encode(errors="replace").decode()
     if _finish(connection, _is_held(job), "failed", error=text, error_type=failure):
         log.warning("job failed", extra={"job_id": job.id, "error_type": failure, "error": text})
         _announce(connection, job, "failed")
 
 
-def retry(connection: Connection, job: Record, cause: str, settings: Settings) -> None:
+def retry(connection: Connection, job: Attempt, cause: str, settings: Settings) -> None:
     """Queue the job again after a pause that doubles each time, or fail it if it has had its attempts."""
     if job.attempts >= settings.job_attempts:
         advice = "If other jobs succeed, this one may need more memory than the worker's machine has."
@@ -144,13 +145,13 @@ def retry(connection: Connection, job: Record, cause: str, settings: Settings) -
         )
 
 
-def hand_back(connection: Connection, job: Record) -> None:
+def hand_back(connection: Connection, job: Attempt) -> None:
     """A worker that is told to stop returns its job. That is no fault of the job's, and costs no attempt."""
     values = {"status": "queued", "attempts": job.attempts - 1, "due_at": now(connection), **_RELEASED}
     connection.execute(jobs.update().where(_is_held(job)).values(values))
 
 
-def cancel(connection: Connection, job: Record) -> None:
+def cancel(connection: Connection, job: Job) -> None:
     """No result is stored from here on. A worker that computes the job notices at its next heartbeat."""
     if _finish(connection, (jobs.c.id == job.id) & jobs.c.status.in_(UNFINISHED), "cancelled"):
         _announce(connection, job, "cancelled")
@@ -160,5 +161,5 @@ def cancel(connection: Connection, job: Record) -> None:
 
 def expire_leases(connection: Connection, settings: Settings) -> None:
     expired = select(*_COLUMNS).where(jobs.c.status == "running", jobs.c.due_at < now(connection))
-    for job in connection.execute(expired.with_for_update(skip_locked=True, key_share=True)).all():
+    for job in read_all(connection, Attempt, expired.with_for_update(skip_locked=True, key_share=True)):
         retry(connection, job, f"worker {job.worker} stopped answering", settings)

@@ -13,8 +13,9 @@ from epochnet.jobs.records import UNFINISHED, Queue
 from epochnet.kinds import Kind, kind_named
 from epochnet.model.errors import InputError, listing
 from epochnet.store import campaigns, networks, results, tables
-from epochnet.store.database import Record, insert_row, now
+from epochnet.store.database import insert_row, now
 from epochnet.store.errors import ConflictError
+from epochnet.store.records import Campaign, Network, StoredResult
 from epochnet.store.tables import current_results, job_inputs, jobs, subjects
 
 _LONGEST_SHOWN = 4_000  # bytes of one option's value
@@ -47,7 +48,7 @@ class _Pin:
     parent_job_id: int | None = None
 
 
-def submit(connection: Connection, network: Record, order: Order, by: str) -> int:
+def submit(connection: Connection, network: Network, order: Order, by: str) -> int:
     """Queue the job, after any adjustments that it needs first. Returns its id."""
     networks.check_not_archived("network", network)
     kind = kind_named(order.kind)
@@ -88,7 +89,9 @@ def submit(connection: Connection, network: Record, order: Order, by: str) -> in
     return job_id
 
 
-def submit_recomputation(connection: Connection, result: Record, by: str, queue: Queue = "default") -> int:
+def submit_recomputation(
+    connection: Connection, result: StoredResult, by: str, queue: Queue = "default"
+) -> int:
     """Queue a job that computes the result again from its pinned inputs, and only reports what differs."""
     values = {name: getattr(result, name) for name in ("network_id", "network_revision_id", "subject_id")}
     values["options"] = records.options_of(connection, result.job_id)
@@ -145,7 +148,7 @@ def _subject_id(connection: Connection, kind: str, first_campaign_id: int, campa
     return int(known or insert_row(connection, subjects, **key, versions=0).id)
 
 
-def _pin(connection: Connection, network: Record, source: Source, first: Order | None, by: str) -> _Pin:
+def _pin(connection: Connection, network: Network, source: Source, first: Order | None, by: str) -> _Pin:
     """With `first`, the input is an adjustment. That order makes one if the campaign has none to suit."""
     named = [part for part in (source.campaign, source.result_id, source.job_id) if part is not None]
     if len(named) != 1 or (source.revision is not None and source.campaign is None):
@@ -171,7 +174,7 @@ def _pin(connection: Connection, network: Record, source: Source, first: Order |
     return _Pin(campaign.id, campaign.revision_id, parent_id)
 
 
-def _pin_parent(connection: Connection, network: Record, source: Source) -> _Pin:
+def _pin_parent(connection: Connection, network: Network, source: Source) -> _Pin:
     job_id = source.job_id or results.find(connection, source.result_id or 0, [network.name]).job_id
     parent = records.find(connection, job_id, [network.name])
     if parent.kind not in results.ADJUSTMENTS or parent.repeats_job_id:
@@ -187,7 +190,7 @@ def _pin_parent(connection: Connection, network: Record, source: Source) -> _Pin
     return _Pin(pinned["campaign_id"], pinned["campaign_revision_id"], job_id)
 
 
-def _adjustment_of(connection: Connection, campaign: Record) -> int | None:
+def _adjustment_of(connection: Connection, campaign: Campaign) -> int | None:
     """The job of the revision's adjustment that is current, or that will be once it ends."""
     result_rows = tables.results
     candidates = (

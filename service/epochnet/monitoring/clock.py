@@ -5,38 +5,25 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import timedelta
 
-from sqlalchemy import Connection, exists, or_, select
+from sqlalchemy import Connection
 
-from epochnet.jobs.records import UNFINISHED
-from epochnet.monitoring import backlog, inbox, judging
-from epochnet.monitoring.alarms import IS_OPEN
-from epochnet.monitoring.options import Monitoring
+from epochnet.monitoring.alarms import blindness
+from epochnet.monitoring.alarms.log import Log
+from epochnet.monitoring.epochs import backlog
+from epochnet.monitoring.inbox import files
+from epochnet.monitoring.options import settings_of
 from epochnet.monitoring.schedule import slot_after
 from epochnet.settings import Settings
-from epochnet.store import monitors
-from epochnet.store.database import PASSING_FAULTS, Database, Record, cause_of, now
-from epochnet.store.monitoring_tables import alarms, runs
-from epochnet.store.monitoring_tables import backlog as backlog_rows
-from epochnet.store.monitoring_tables import monitors as monitor_rows
-from epochnet.store.tables import jobs, network_revisions, networks
+from epochnet.store import networks
+from epochnet.store.database import PASSING_FAULTS, Database, cause_of, now
+from epochnet.store.monitoring import monitors
+from epochnet.store.monitoring.records import Run
+from epochnet.store.records import Network
 
 log = logging.getLogger(__name__)
 
 _AT_ONCE = 4  # networks
 _PAUSE_SECONDS = 3  # after a fault
-_MONITOR = monitor_rows.c
-_ACTIVE = (
-    select(_MONITOR.network_id)
-    .join_from(monitor_rows, networks, networks.c.id == _MONITOR.network_id)
-    .where(networks.c.archived_at.is_(None))
-)
-_IN_THE_WORKS = exists().where(jobs.c.id == _MONITOR.job_id, jobs.c.status.in_(UNFINISHED))
-_HAS_WORK = or_(
-    _MONITOR.job_id.is_not(None),
-    _MONITOR.judge_quietly.is_not(None),
-    exists().where(runs.c.network_id == _MONITOR.network_id, runs.c.finished_at.is_(None)),
-    exists().where(backlog_rows.c.network_id == _MONITOR.network_id),
-)
 
 
 class Clock:
@@ -65,8 +52,7 @@ class Clock:
 
 def due(database: Database) -> list[int]:
     with database.reading() as connection:
-        wanted = or_(_MONITOR.next_run_at <= now(connection), _HAS_WORK)
-        return list(connection.scalars(_ACTIVE.where(~_IN_THE_WORKS, wanted)))
+        return monitors.due(connection)
 
 
 def tend(database: Database, settings: Settings, network_id: int) -> None:
@@ -74,18 +60,17 @@ def tend(database: Database, settings: Settings, network_id: int) -> None:
     with database.writing() as connection:
         network, run = _claim_run(connection, network_id, settings)
     if run:
-        files = inbox.take(database, settings, network, run)
+        taken = files.take(database, settings, network, run)
         with database.writing() as connection:
             network, monitor = monitors.locked(connection, network_id)
             if not monitor.job_id:
                 backlog.reconcile(connection, network, monitor, run.backfill)
-            values = {"lease_until": None, "files": runs.c.files + files}
-            connection.execute(runs.update().filter_by(id=run.id).values(values))
+            monitors.update_run(connection, run, files=taken, lease_until=None)
     with database.writing() as connection:
         backlog.advance(connection, network_id)
 
 
-def _claim_run(connection: Connection, network_id: int, settings: Settings) -> tuple[Record, Record | None]:
+def _claim_run(connection: Connection, network_id: int, settings: Settings) -> tuple[Network, Run | None]:
     """The run whose inbox is the caller's to read. One run makes up for all the slots that were missed."""
     network, monitor = monitors.locked(connection, network_id)
     moment, run = now(connection), monitors.open_run(connection, network_id)
@@ -93,33 +78,21 @@ def _claim_run(connection: Connection, network_id: int, settings: Settings) -> t
         return network, None
     if run is None and monitor.next_run_at and monitor.next_run_at <= moment:
         run = monitors.add_run(connection, network_id, monitor.next_run_at)
-        following = slot_after(Monitoring.parse(network.monitoring), network.time_zone, moment)
+        following = slot_after(settings_of(network), network.time_zone, moment)
         monitors.update(connection, network_id, next_run_at=following)
     if run is None or (run.started_at and not (run.lease_until and run.lease_until < moment)):
         return network, None
-    values = {
-        "started_at": run.started_at or moment,
-        "lease_until": moment + timedelta(seconds=settings.lease_seconds),
-    }
-    return network, connection.execute(
-        runs.update().filter_by(id=run.id).values(values).returning(runs)
-    ).one()
+    lease_until = moment + timedelta(seconds=settings.lease_seconds)
+    return network, monitors.update_run(
+        connection, run, started_at=run.started_at or moment, lease_until=lease_until
+    )
 
 
 def watch_for_silence(database: Database) -> None:
     """Apart from the runs, so that a stuck worker or a paused schedule is noticed too."""
     with database.reading() as connection:
-        latest = (network_revisions.c.network_id == networks.c.id) & (
-            network_revisions.c.revision == networks.c.revision
-        )
-        is_set = network_revisions.c.monitoring["missing_after_seconds"].as_string().is_not(None)
-        is_open = exists().where(
-            alarms.c.network_id == networks.c.id, alarms.c.kind == "missing_data", IS_OPEN
-        )
-        ids = connection.scalars(
-            _ACTIVE.join_from(networks, network_revisions, latest).where(is_set | is_open)
-        ).all()
-    for network_id in ids:
+        active = [networks.by_id(connection, network_id) for network_id in monitors.active(connection)]
+        changed = [network.id for network in active if Log.differs(*blindness.silence(connection, network))]
+    for network_id in changed:
         with database.writing() as connection:
-            network, monitor = monitors.locked(connection, network_id)
-            judging.judge_silence(connection, network, monitor, Monitoring.parse(network.monitoring))
+            blindness.judge_silence(Log(connection, monitors.locked(connection, network_id)[0]))

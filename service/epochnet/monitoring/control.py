@@ -4,39 +4,39 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
 from epochnet.model.errors import InputError
-from epochnet.monitoring import backlog, events
-from epochnet.monitoring.options import Monitoring
+from epochnet.monitoring.alarms import advice
+from epochnet.monitoring.channels.catalogue import Catalogue
+from epochnet.monitoring.epochs import backlog
+from epochnet.monitoring.options import Monitoring, settings_of
 from epochnet.monitoring.schedule import slot_after
-from epochnet.store import monitors, networks, tables
-from epochnet.store.campaigns import between
-from epochnet.store.database import Record, insert_row, now
-from epochnet.store.errors import NotFoundError
-from epochnet.store.monitoring_tables import monitors as monitor_rows
+from epochnet.store import campaigns, networks, tables
+from epochnet.store.database import now
+from epochnet.store.monitoring import alarms, events, monitors
+from epochnet.store.monitoring.backlog import Backlog
+from epochnet.store.monitoring.records import Run
+from epochnet.store.records import Network
 
 
-def settings_of(network: Record) -> Monitoring:
-    if network.monitoring is None:
-        raise NotFoundError(f'Network "{network.name}" is not monitored. PUT its monitoring settings first.')
-    return Monitoring.parse(network.monitoring)
-
-
-def configure(connection: Connection, network: Record, values: Mapping[str, Any], by: str) -> Record:
-    """Replace all the settings, in a new revision of the network. New levels apply at once."""
+def configure(connection: Connection, network: Network, values: Mapping[str, Any], by: str) -> Network:
+    """Replace all the settings, in a new revision of the network. New thresholds apply at once."""
     settings = Monitoring.parse(values)
     networks.lock(connection, tables.networks, network.id)
     old = networks.find(connection, network.name).monitoring
     network = networks.revise(connection, network, {"monitoring": settings.stored()}, None, by)
     time = now(connection)
-    if monitors.find(connection, network.id) is None:
-        insert_row(connection, monitor_rows, network_id=network.id, created_at=time, job_is_quiet=False)
-        monitors.enqueue(connection, network.id, quiet=True)  # what is stored already is the past
-    elif old.get("reference") != settings.reference:
-        backlog.start_over(connection, network.id, quiet=False)
+    if old is None:
+        monitors.create(connection, network.id)
+        Backlog(connection, network.id, quiet=True).add_period()  # what is stored already is the past
     else:
+        # A name that no campaign has yet leaves the zero as it is, until that campaign comes.
+        is_known = not settings.reference or campaigns.named(connection, network, settings.reference)
+        if is_known and old.get("reference") != settings.reference:
+            backlog.start_over(connection, network.id, quiet=False)
         backlog.judge_later(connection, network.id, quiet=False)
+        backlog.judge_if_due(connection, network)
     schedule = {name: getattr(settings, name) for name in ("every_seconds", "cron", "paused")}
     if old is None or any((old.get(name) or None) != (value or None) for name, value in schedule.items()):
         at_once = settings.every_seconds and not settings.paused
@@ -48,7 +48,12 @@ def configure(connection: Connection, network: Record, values: Mapping[str, Any]
     return network
 
 
-def run_now(connection: Connection, network: Record, backfill: bool = False) -> Record:
+def warnings_on(connection: Connection, network: Network) -> list[str]:
+    """About its settings."""
+    return advice.on_settings(Catalogue(connection, network), alarms.watched(connection, network.id))
+
+
+def run_now(connection: Connection, network: Network, backfill: bool = False) -> Run:
     settings_of(network)
     networks.check_not_archived("network", network)
     return monitors.request_run(connection, network.id, backfill)
@@ -56,7 +61,7 @@ def run_now(connection: Connection, network: Record, backfill: bool = False) -> 
 
 def reprocess(
     connection: Connection,
-    network: Record,
+    network: Network,
     since: datetime | None,
     until: datetime | None,
     by: str,
@@ -65,16 +70,9 @@ def reprocess(
     """Adjust and compare the period's epochs again, under today's settings. Returns how many they are."""
     settings_of(network)
     networks.check_not_archived("network", monitors.locked(connection, network.id)[0])
-    rows = tables.campaigns.c
-    period = between(
-        select(rows.id).where(rows.network_id == network.id, rows.archived_at.is_(None)), since, until
-    )
-    count, first = connection.execute(
-        period.with_only_columns(func.count(), func.min(rows.observed_at))
-    ).one()
-    if not count:
+    count, first = Backlog(connection, network.id, quiet).add_period(since, until, adjust=True)
+    if first is None:
         raise InputError(f'Network "{network.name}" has no campaign in that period. Check since and until.')
-    monitors.enqueue(connection, network.id, rows.id.in_(period.correlate(None)), adjust=True, quiet=quiet)
     note = f"{count} epochs from here on were reprocessed, with revision {network.revision} of the network."
-    events.record(connection, network.id, "reprocessed", first, by, note)
-    return int(count)
+    events.add(connection, network.id, "reprocessed", first, by, note)
+    return count

@@ -1,5 +1,6 @@
 """A network's monitoring settings. Lengths are metres, and velocities metres a day."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -9,23 +10,50 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 from epochnet.kinds import KINDS
 from epochnet.model.errors import InputError
 from epochnet.model.options import Options
+from epochnet.series.rule import LEVELS, Level
+from epochnet.store.errors import NotFoundError
+from epochnet.store.records import Network
 
-Level = Literal["warning", "alarm"]
 Quantity = Literal["displacement", "horizontal", "vertical", "along", "velocity"]
-LEVELS: tuple[Level, ...] = ("warning", "alarm")
 DISPLACEMENTS: tuple[Quantity, ...] = ("displacement", "horizontal", "vertical", "along")
-QUANTITIES: tuple[Quantity, ...] = (*DISPLACEMENTS, "velocity")
+QUANTITIES = (*DISPLACEMENTS, "velocity", *(f"median_{one}" for one in DISPLACEMENTS))  # that take thresholds
 
 _TEN_YEARS = 3650 * 86_400
 _Name = Annotated[str, Field(min_length=1, max_length=200)]
+_ChannelName = Annotated[str, Field(min_length=1, max_length=300)]
 _Names = Annotated[tuple[_Name, ...], Field(max_length=10_000)]
 _Limit = Annotated[float, Field(gt=0, le=1e6, strict=True)] | None
 _Component = Annotated[float, Field(ge=-1e9, le=1e9)]
 _Address = Annotated[str, Field(pattern=r"^[A-Za-z0-9._%+'-]{1,64}@[A-Za-z0-9.-]{1,190}$")]
 
 
-class Limits(Options):
-    """A level that is not set is off. In a group or a point, null turns off what the network sets."""
+class _Thresholds(Options):
+    median_hours: float = Field(24.0, gt=0, le=8_784, description="The window of the moving median.")
+    epochs_in_a_row: int = Field(
+        1, ge=1, le=50, description="Samples past a threshold that must come in a row, even if checked."
+    )
+
+    def threshold(self, level: Level, quantity: str | None) -> float | None:
+        value: float | None = getattr(self, f"{level}_{quantity}" if quantity else level, None)
+        return value
+
+    def is_set(self, *quantities: str | None) -> bool:
+        return any(self.threshold(level, quantity) for level in LEVELS for quantity in quantities)
+
+
+class ChannelLimits(_Thresholds):
+    """On the size of a channel's value, in its own unit. Null turns off what other settings give it."""
+
+    warning: _Limit = Field(None, description="Of each sample.")
+    alarm: _Limit = Field(None, description="Of each sample.")
+    warning_velocity: _Limit = Field(None, description="Of its change a day.")
+    alarm_velocity: _Limit = Field(None, description="Of its change a day.")
+    warning_median: _Limit = Field(None, description="Of its moving median.")
+    alarm_median: _Limit = Field(None, description="Of its moving median.")
+
+
+class Limits(_Thresholds):
+    """A threshold that is not set is off. In a group or a point, null turns off what the network sets."""
 
     warning_displacement: _Limit = Field(None, description="Length of the displacement, in m.")
     alarm_displacement: _Limit = Field(None, description="Length of the displacement, in m.")
@@ -37,17 +65,23 @@ class Limits(Options):
     alarm_along: _Limit = Field(None, description="Displacement along the axis, either way, in m.")
     warning_velocity: _Limit = Field(None, description="Speed, in m a day.")
     alarm_velocity: _Limit = Field(None, description="Speed, in m a day.")
+    warning_median_displacement: _Limit = Field(
+        None, description="As warning_displacement, on the moving median."
+    )
+    alarm_median_displacement: _Limit = Field(
+        None, description="As alarm_displacement, on the moving median."
+    )
+    warning_median_horizontal: _Limit = Field(
+        None, description="As warning_horizontal, on the moving median."
+    )
+    alarm_median_horizontal: _Limit = Field(None, description="As alarm_horizontal, on the moving median.")
+    warning_median_vertical: _Limit = Field(None, description="As warning_vertical, on the moving median.")
+    alarm_median_vertical: _Limit = Field(None, description="As alarm_vertical, on the moving median.")
+    warning_median_along: _Limit = Field(None, description="As warning_along, on the moving median.")
+    alarm_median_along: _Limit = Field(None, description="As alarm_along, on the moving median.")
     axis: tuple[_Component, _Component, _Component] | None = Field(
         None, description="A direction as x, y, z in the network's axes, of any length."
     )
-    epochs_in_a_row: int = Field(1, ge=1, le=50, description="Sightings past a level that raise it.")
-
-    def threshold(self, level: Level, quantity: Quantity) -> float | None:
-        value: float | None = getattr(self, f"{level}_{quantity}")
-        return value
-
-    def is_set(self, *quantities: Quantity) -> bool:
-        return any(self.threshold(level, quantity) for level in LEVELS for quantity in quantities)
 
     def stated(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.model_fields_set & set(Limits.model_fields)}
@@ -72,20 +106,26 @@ class Monitoring(Limits):
 
     groups: dict[_Name, Group] = Field({}, max_length=1_000, description="Limits for sets of points.")
     points: dict[_Name, Limits] = Field({}, max_length=10_000, description="Limits for single points.")
-    unwatched: _Names = Field((), description="Points that have a history and no alarms.")
+    channels: dict[_ChannelName, ChannelLimits] = Field(
+        {}, max_length=10_000, description="Limits for single channels."
+    )
+    unwatched: _Names = Field((), description="Points or channels that have a history and no alarms.")
     alpha: float = Field(
         1e-6, ge=1e-15, le=0.05, description="Chance that a still point is called moved in one epoch."
     )
     hysteresis: float = Field(
-        0.2, ge=0, le=0.9, description="Share of a level by which a value must fall below it to clear."
+        0.2, ge=0, le=0.9, description="Share of a threshold by which a value must fall below it to clear."
     )
     velocity_days: float = Field(
-        7.0, gt=0, le=3650, description="Velocity is fitted to so many days, and to five epochs at least."
+        7.0, gt=0, le=3650, description="Velocity is fitted to so many days, or fewer after a speed-up."
     )
     missing_after_seconds: float | None = Field(
         None, ge=1, le=_TEN_YEARS, description="Alarm when the newest epoch is older than this."
     )
-    weak_epochs: int | None = Field(3, ge=1, le=1_000, description="Alarm after so many weak ones in a row.")
+    missed_epochs: int | None = Field(
+        12, ge=1, le=1_000, description="Warn when a point or a station is missed so many times running."
+    )
+    weak_epochs: int | None = Field(3, ge=1, le=1_000, description="Warn after so many weak ones in a row.")
     emails: tuple[_Address, ...] = Field((), max_length=50, description="Who is told of each change.")
 
     reference: _Name | None = Field(
@@ -124,6 +164,13 @@ class Monitoring(Limits):
             ) from None
         return cron
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_warnings(cls, values: Any) -> Any:
+        """The answer to a PUT may be sent again as it is."""
+        is_answer = isinstance(values, dict) and isinstance(values.get("warnings"), list)
+        return {name: one for name, one in values.items() if name != "warnings"} if is_answer else values
+
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
         if (self.every_seconds is None) == (self.cron is None):
@@ -134,8 +181,10 @@ class Monitoring(Limits):
             except InputError as error:
                 raise ValueError(str(error).rstrip(".")) from None
         _check(self, "The network")
-        for point in {*self.points, *(name for group in self.groups.values() for name in group.points)}:
+        for point in self.points_with_limits:
             _check(self.limits_of(point), f"Point {point}")
+        for name, own in self.channels.items():
+            _check_order(own, f"Channel {name}", (None, "velocity", "median"))
         return self
 
     def limits_of(self, point: str) -> Limits:
@@ -149,20 +198,36 @@ class Monitoring(Limits):
         )
 
     @property
-    def watches_velocity(self) -> bool:
-        return any(one.is_set("velocity") for one in (self, *self.groups.values(), *self.points.values()))
+    def points_with_limits(self) -> list[str]:
+        """Those that `points` or a group names."""
+        grouped = (name for group in self.groups.values() for name in group.points)
+        return list(dict.fromkeys([*self.points, *grouped]))
+
+    @property
+    def has_thresholds(self) -> bool:
+        layers = (self, *self.groups.values(), *self.points.values(), *self.channels.values())
+        return any(one.is_set(None, "median", *QUANTITIES) for one in layers)
 
     def stored(self) -> dict[str, Any]:
         """Only what was given, since in a group a null differs from a field that is left out."""
         return self.model_dump(mode="json", exclude_unset=True)
 
 
+def settings_of(network: Network) -> Monitoring:
+    if network.monitoring is None:
+        raise NotFoundError(f'Network "{network.name}" is not monitored. PUT its monitoring settings first.')
+    return Monitoring.parse(network.monitoring)
+
+
 def _check(limits: Limits, whose: str) -> None:
-    if limits.is_set("along") and not any(limits.axis or ()):
-        raise ValueError(f'{whose} has a level along an axis. Give that as "axis": [x, y, z]')
-    for quantity in QUANTITIES:
+    if limits.is_set("along", "median_along") and not any(limits.axis or ()):
+        raise ValueError(f'{whose} has a threshold along an axis. Give that as "axis": [x, y, z]')
+    _check_order(limits, whose, QUANTITIES)
+
+
+def _check_order(limits: _Thresholds, whose: str, quantities: Sequence[str | None]) -> None:
+    for quantity in quantities:
         warning, alarm = (limits.threshold(level, quantity) for level in LEVELS)
         if warning and alarm and warning > alarm:
-            raise ValueError(
-                f"{whose} has warning_{quantity} above alarm_{quantity}. Lower it, or set it to null"
-            )
+            suffix = f"_{quantity}" if quantity else ""
+            raise ValueError(f"{whose} has warning{suffix} above alarm{suffix}. Lower it, or set it to null")

@@ -20,3 +20,10 @@ def slot_after(settings: Monitoring, zone: str, time: datetime) -> datetime | No
     # From inside a repeated hour, the iterator offers the first of the two again.
     slots = (slot.astimezone(UTC) for slot in CronSim(settings.cron, time.astimezone(ZoneInfo(zone))))
     return next((slot for slot in slots if slot > time), None)
+
+
+def seconds_between_runs(settings: Monitoring, zone: str, time: datetime) -> float:
+    """About that time. 0 while the schedule is paused."""
+    first = slot_after(settings, zone, time)
+    second = first and slot_after(settings, zone, first)
+    return max(second - first, first - time).total_seconds() if first and second else 0.0

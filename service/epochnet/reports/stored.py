@@ -1,8 +1,5 @@
 """A stored result, and what the store knows of where it came from."""
 
-from datetime import datetime
-from zoneinfo import ZoneInfo
-
 from sqlalchemy import Connection
 
 from epochnet.jobs import records
@@ -12,23 +9,16 @@ from epochnet.reports.facts import options_in_a_line
 from epochnet.reports.html import Origin, SourceFile
 from epochnet.reports.loading import result_from
 from epochnet.store import campaigns, networks, results
-from epochnet.store.database import Record
 from epochnet.store.paging import Paging
-
-
-def clock(time: datetime | None, zone: str = "UTC") -> str:
-    """On the clocks of that zone, which is named."""
-    if time is None:
-        return ""
-    local = time.astimezone(ZoneInfo(zone))
-    return f"{local:%Y-%m-%d %H:%M}{f':{local:%S}' if local.second else ''} {local:%Z}"
+from epochnet.store.records import StoredResult
+from epochnet.store.times import clock
 
 
 def load(connection: Connection, result_id: int) -> Result:
     return result_from(results.json_of(connection, result_id))
 
 
-def origin_of(connection: Connection, record: Record) -> Origin:
+def origin_of(connection: Connection, record: StoredResult) -> Origin:
     network = networks.find(connection, record.network)
     pins = results.inputs_of(connection, [record.job_id])[record.job_id]
     marks = [word for word in ("current", "published", "stale") if getattr(record, word)]
@@ -56,5 +46,5 @@ def origin_of(connection: Connection, record: Record) -> Origin:
     return Origin(subject, facts, files, record.engine_version, record.stale)
 
 
-def report_of(connection: Connection, record: Record) -> bytes:
+def report_of(connection: Connection, record: StoredResult) -> bytes:
     return html.render(load(connection, record.id), origin_of(connection, record))

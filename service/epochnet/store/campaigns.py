@@ -9,10 +9,11 @@ from epochnet.intake import InputFile, ReadOptions, read_files
 from epochnet.model.survey import Survey
 from epochnet.store import networks, surveys, tables
 from epochnet.store.axes import has_axes
-from epochnet.store.database import Record, insert_if_new, insert_row, now
+from epochnet.store.database import insert_if_new, insert_row, now, read_first, read_one
 from epochnet.store.errors import ConflictError, NotFoundError
 from epochnet.store.filling import fill_from_network
-from epochnet.store.paging import Page, Paging, Query, equal_to, page_of
+from epochnet.store.paging import Page, Paging, Query, during, equal_to, page_of
+from epochnet.store.records import Campaign, CampaignRevision, Network
 from epochnet.store.tables import campaign_revisions, campaigns, files, observations, publications
 from epochnet.store.uploads import Upload
 
@@ -33,11 +34,11 @@ _REVISIONS: Query = select(
 _LATEST = _REVISIONS.where(campaign_revisions.c.revision == campaigns.c.revision)
 
 
-def find(connection: Connection, network: Record, name: str, revision: int | None = None) -> Record:
+def find(connection: Connection, network: Network, name: str, revision: int | None = None) -> Campaign:
     """The campaign as of one revision, by default the latest."""
     query = _LATEST if revision is None else _REVISIONS.where(campaign_revisions.c.revision == revision)
     query = query.where(campaigns.c.network_id == network.id, campaigns.c.name == name)
-    if campaign := connection.execute(query).first():
+    if campaign := read_first(connection, Campaign, query):
         return campaign
     if revision is not None:
         latest = find(connection, network, name).revision
@@ -45,15 +46,45 @@ def find(connection: Connection, network: Record, name: str, revision: int | Non
     raise NotFoundError(f'Network "{network.name}" has no campaign "{name}". Upload it first.')
 
 
+def named(connection: Connection, network: Network, name: str) -> Campaign | None:
+    query = _LATEST.where(campaigns.c.network_id == network.id, campaigns.c.name == name)
+    return read_first(connection, Campaign, query)
+
+
+def names(connection: Connection, network: Network) -> list[str]:
+    """Of those that are not archived."""
+    return list(
+        connection.scalars(select(campaigns.c.name).filter_by(network_id=network.id, archived_at=None))
+    )
+
+
+def latest_point_names(connection: Connection, network: Network, count: int = 10) -> set[str]:
+    """The points of the revisions that were stored last."""
+    last = select(campaign_revisions.c.id).join(campaigns).where(campaigns.c.network_id == network.id)
+    ids = connection.scalars(last.order_by(campaign_revisions.c.id.desc()).limit(count)).all()
+    points = tables.campaign_points.c
+    return set(connection.scalars(select(points.point).where(points.revision_id.in_(ids)).distinct()))
+
+
+def of_revision(connection: Connection, revision_id: int) -> Campaign:
+    return read_one(connection, Campaign, _REVISIONS.where(campaign_revisions.c.id == revision_id))
+
+
+def sights(connection: Connection, revision_id: int) -> list[tuple[str, str | None]]:
+    """Station and target. There are none once the revision's rows are pruned."""
+    query = select(*observations.c["station", "target"]).filter_by(revision_id=revision_id).distinct()
+    return [(row.station, row.target) for row in connection.execute(query)]
+
+
 def create(
     connection: Connection,
-    network: Record,
+    network: Network,
     name: str,
     upload: Upload,
     observed_at: datetime,
     note: str,
     by: str,
-) -> Record:
+) -> Campaign:
     networks.check_name("campaign", name)
     _prepare_network(connection, network, upload.survey, by)
     campaign = insert_if_new(
@@ -70,13 +101,13 @@ def create(
 
 def revise(
     connection: Connection,
-    network: Record,
-    base: Record,
+    network: Network,
+    base: Campaign,
     upload: Upload,
     observed_at: datetime,
     note: str,
     by: str,
-) -> Record:
+) -> Campaign:
     """The revision after `base`, from which the caller took whatever the correction left out."""
     _prepare_network(connection, network, upload.survey, by)
     networks.lock(connection, campaigns, base.id)
@@ -92,7 +123,7 @@ def revise(
     return find(connection, network, name)
 
 
-def _prepare_network(connection: Connection, network: Record, survey: Survey, by: str) -> None:
+def _prepare_network(connection: Connection, network: Network, survey: Survey, by: str) -> None:
     networks.check_not_archived("network", network)
     if has_axes(survey):
         networks.adopt_axes(connection, network, survey.frame.axes, by)
@@ -126,14 +157,14 @@ def _add_revision(
 
 def survey_of(connection: Connection, revision_id: int, network_revision_id: int | None = None) -> Survey:
     """The survey as it was read or, with a revision of its network, as a job sees it."""
-    revision = connection.execute(select(campaign_revisions).where(campaign_revisions.c.id == revision_id))
-    survey = _stored_survey(connection, revision.one())
+    query = select(campaign_revisions).where(campaign_revisions.c.id == revision_id)
+    survey = _stored_survey(connection, read_one(connection, CampaignRevision, query))
     if network_revision_id is None:
         return survey
     return fill_from_network(connection, survey, network_revision_id)
 
 
-def _stored_survey(connection: Connection, revision: Record) -> Survey:
+def _stored_survey(connection: Connection, revision: CampaignRevision) -> Survey:
     """Where retention has pruned the rows, the uploaded files are read again."""
     first_row = select(observations.c.position).filter_by(revision_id=revision.id).limit(1)
     if not revision.observation_count or connection.scalar(first_row) is not None:
@@ -153,7 +184,7 @@ def _stored_survey(connection: Connection, revision: Record) -> Survey:
 
 def listed(
     connection: Connection,
-    network: Record,
+    network: Network,
     paging: Paging,
     archived: bool = False,
     since: datetime | None = None,
@@ -167,19 +198,17 @@ def listed(
 
 
 def between(query: Query, since: datetime | None, until: datetime | None) -> Query:
-    if since:
-        query = query.where(campaigns.c.observed_at >= since)
-    return query.where(campaigns.c.observed_at < until) if until else query
+    return during(query, campaigns.c.observed_at, since, until)
 
 
-def revisions(connection: Connection, campaign: Record, paging: Paging) -> Page:
+def revisions(connection: Connection, campaign: Campaign, paging: Paging) -> Page:
     query = _REVISIONS.where(campaigns.c.id == campaign.id)
     return page_of(connection, query, paging, campaign_revisions.c.revision)
 
 
 def listed_observations(
     connection: Connection,
-    campaign: Record,
+    campaign: Campaign,
     paging: Paging,
     point: str | None,
     type: str | None,
@@ -197,21 +226,23 @@ def listed_observations(
 
 
 def listed_reductions(
-    connection: Connection, campaign: Record, paging: Paging, observation: int | None
+    connection: Connection, campaign: Campaign, paging: Paging, observation: int | None
 ) -> Page:
     rows = tables.reductions.c
     query = equal_to(select(*rows), (rows.revision_id, campaign.revision_id), (rows.observation, observation))
     return page_of(connection, query, paging, rows.position)
 
 
-def listed_files(connection: Connection, campaign: Record, paging: Paging) -> Page:
+def listed_files(connection: Connection, campaign: Campaign, paging: Paging) -> Page:
     query = select(*files.c["position", "name", "size", "sha256"])
     return page_of(
         connection, query.where(files.c.revision_id == campaign.revision_id), paging, files.c.position
     )
 
 
-def original_files(connection: Connection, campaign: Record, position: int | None = None) -> list[InputFile]:
+def original_files(
+    connection: Connection, campaign: Campaign, position: int | None = None
+) -> list[InputFile]:
     """The uploaded bytes: every file of the revision, or the one at `position`."""
     query = equal_to(select(files), (files.c.revision_id, campaign.revision_id), (files.c.position, position))
     rows = connection.execute(query.order_by(files.c.position)).all()

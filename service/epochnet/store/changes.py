@@ -5,9 +5,10 @@ from datetime import timedelta
 
 from sqlalchemy import Connection, select
 
-from epochnet.store.database import Record, insert_if_new, now
+from epochnet.store.database import insert_if_new, now
 from epochnet.store.errors import ConflictError
 from epochnet.store.paging import Page, Paging, equal_to, page_of
+from epochnet.store.records import Network, Token
 from epochnet.store.tables import changes, idempotency_keys
 
 KEYS_LAST = timedelta(days=7)
@@ -15,7 +16,7 @@ KEYS_LAST = timedelta(days=7)
 
 def record(
     connection: Connection,
-    token: Record,
+    token: Token,
     network_id: int,
     action: str,
     target: str,
@@ -28,14 +29,14 @@ def record(
 
 
 def listed(
-    connection: Connection, network: Record, paging: Paging, action: str | None, by: str | None
+    connection: Connection, network: Network, paging: Paging, action: str | None, by: str | None
 ) -> Page:
     query = select(changes).where(changes.c.network_id == network.id)
     query = equal_to(query, (changes.c.action, action), (changes.c.created_by, by))
     return page_of(connection, query, paging, changes.c.id)
 
 
-def first_answer(connection: Connection, token: Record, key: str, fingerprint: str) -> bytes | None:
+def first_answer(connection: Connection, token: Token, key: str, fingerprint: str) -> bytes | None:
     """What the request with this key was told, or None if the key is new."""
     row = connection.execute(select(idempotency_keys).filter_by(token_id=token.id, key=key)).first()
     if row and row.fingerprint != fingerprint:
@@ -43,7 +44,7 @@ def first_answer(connection: Connection, token: Record, key: str, fingerprint: s
     return row.answer if row else None
 
 
-def claim_key(connection: Connection, token: Record, key: str, fingerprint: str) -> bytes | None:
+def claim_key(connection: Connection, token: Token, key: str, fingerprint: str) -> bytes | None:
     """Like `first_answer`, but takes a new key. A rival with the same key waits for this transaction."""
     values = {"token_id": token.id, "key": key, "fingerprint": fingerprint, "created_at": now(connection)}
     if insert_if_new(connection, idempotency_keys, **values):
@@ -51,7 +52,7 @@ def claim_key(connection: Connection, token: Record, key: str, fingerprint: str)
     return first_answer(connection, token, key, fingerprint)
 
 
-def keep_answer(connection: Connection, token: Record, key: str, answer: bytes) -> None:
+def keep_answer(connection: Connection, token: Token, key: str, answer: bytes) -> None:
     connection.execute(idempotency_keys.update().filter_by(token_id=token.id, key=key).values(answer=answer))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import orjson
 from sqlalchemy import (
@@ -13,6 +13,7 @@ from sqlalchemy import (
     URL,
     ColumnElement,
     Connection,
+    Executable,
     Row,
     Table,
     any_,
@@ -29,7 +30,8 @@ from epochnet.model.errors import InputError
 from epochnet.settings import Settings
 from epochnet.store.columns import UtcTime
 
-Record = Row[*tuple[Any, ...]]
+_Row = Row[*tuple[Any, ...]]
+_Record = TypeVar("_Record", bound=NamedTuple)
 
 # The server is away, restarting, locked or out of connections: the same call may work in a moment.
 PASSING_FAULTS = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
@@ -165,11 +167,29 @@ def among(connection: Connection, column: ColumnElement[Any], values: Collection
     return column == any_(literal(list(values), ARRAY(column.type)))
 
 
-def insert_row(connection: Connection, table: Table, **values: Any) -> Record:
+def record_of(kind: type[_Record], row: _Row) -> _Record:
+    """The row's columns of the same names. It may have more."""
+    return kind._make(getattr(row, name) for name in kind._fields)
+
+
+def read_all(connection: Connection, kind: type[_Record], query: Executable) -> list[_Record]:
+    return [record_of(kind, row) for row in connection.execute(query)]
+
+
+def read_first(connection: Connection, kind: type[_Record], query: Executable) -> _Record | None:
+    row = connection.execute(query).first()
+    return None if row is None else record_of(kind, row)
+
+
+def read_one(connection: Connection, kind: type[_Record], query: Executable) -> _Record:
+    return record_of(kind, connection.execute(query).one())
+
+
+def insert_row(connection: Connection, table: Table, **values: Any) -> _Row:
     return connection.execute(table.insert().returning(table), values).one()
 
 
-def insert_if_new(connection: Connection, table: Table, **values: Any) -> Record | None:
+def insert_if_new(connection: Connection, table: Table, **values: Any) -> _Row | None:
     """The new row, or None if a unique constraint finds it there. Waits for a rival insert to commit."""
     if connection.dialect.name == "sqlite":
         from sqlalchemy.dialects.sqlite import insert

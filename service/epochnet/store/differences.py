@@ -11,9 +11,9 @@ from sqlalchemy import Connection, select
 from epochnet.model.survey import Survey
 from epochnet.store import campaigns, results, surveys
 from epochnet.store.axes import in_axes, turned
-from epochnet.store.database import Record
 from epochnet.store.errors import ConflictError
 from epochnet.store.paging import Item
+from epochnet.store.records import StoredResult
 from epochnet.store.tables import adjusted_points
 
 _WHICH_OBSERVATION = ("type", "station", "target", "back")
@@ -49,7 +49,7 @@ def _gaps(old: Any, new: Any, field: str) -> Iterator[tuple[str, float | None]]:
         yield field, abs(new - old) if {type(old), type(new)} <= {int, float} else None
 
 
-def between_versions(connection: Connection, old: Record, new: Record) -> Item:
+def between_versions(connection: Connection, old: StoredResult, new: StoredResult) -> Item:
     """Two adjustments of one campaign side by side. Shifts are new minus old, in the new one's axes."""
     if old.campaign_id != new.campaign_id or not {old.kind, new.kind} <= set(results.ADJUSTMENTS):
         raise ConflictError(
@@ -150,8 +150,8 @@ def _changed_rows(old: Rows, new: Rows) -> Item:
     return changes
 
 
-def _shifts(connection: Connection, old: Record, new: Record) -> list[Item]:
-    def points(result: Record) -> dict[str, Item]:
+def _shifts(connection: Connection, old: StoredResult, new: StoredResult) -> list[Item]:
+    def points(result: StoredResult) -> dict[str, Item]:
         query = select(adjusted_points).filter_by(result_id=result.id).order_by(adjusted_points.c.position)
         rows = connection.execute(query)
         return {row.point: in_axes(row._asdict() | {"axes": result.axes}, new.axes) for row in rows}

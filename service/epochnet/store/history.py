@@ -1,22 +1,28 @@
 """A point through time, from the result that is published for each epoch."""
 
+from collections import defaultdict
+from collections.abc import Collection
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection, or_, select
 
+from epochnet.analysis.tracking.overlay import Place
 from epochnet.model.frame import Axes
 from epochnet.store.axes import in_axes
 from epochnet.store.campaigns import between
-from epochnet.store.database import Record
+from epochnet.store.database import among
 from epochnet.store.errors import NotFoundError
 from epochnet.store.paging import Item, Paging, Query, page_of
+from epochnet.store.records import Network
 from epochnet.store.results import IS_STALE
 from epochnet.store.tables import (
     adjusted_points,
     campaign_points,
     campaign_revisions,
     campaigns,
+    job_inputs,
     network_points,
     publications,
     results,
@@ -40,7 +46,7 @@ _EPOCHS: Query = (
 
 def of_point(
     connection: Connection,
-    network: Record,
+    network: Network,
     point: str,
     paging: Paging,
     since: datetime | None = None,
@@ -75,10 +81,47 @@ def _first_with(connection: Connection, epochs: Query, axis: str, axes: Axes | N
     return None if row is None else in_axes(row._asdict(), axes)
 
 
-def _is_known(connection: Connection, network: Record, point: str) -> bool:
+def _is_known(connection: Connection, network: Network, point: str) -> bool:
     own = select(network_points).filter_by(revision_id=network.revision_id, point=point)
     observed = select(campaign_points.c.point).select_from(
         campaign_points.join(campaign_revisions).join(campaigns)
     )
     observed = observed.where(campaigns.c.network_id == network.id, campaign_points.c.point == point)
     return bool(connection.scalar(select(or_(own.exists(), observed.exists()))))
+
+
+def is_free(connection: Connection, result_id: int) -> bool:
+    return bool(connection.scalar(select(results.c.datum_defect).filter_by(id=result_id)))
+
+
+def places_in(
+    connection: Connection, network: Network, result_ids: Collection[int], plan: bool
+) -> dict[int, dict[str, Place]]:
+    """The points of each result, in plan or in height."""
+    role, held = "role" if plan else "height_role", ("fixed", "datum")
+    named = select(network_points.c.point).filter_by(revision_id=network.revision_id)
+    references = set(connection.scalars(named.where(network_points.c[role].in_(held))))
+    stated = (campaign_points.c.revision_id == job_inputs.c.campaign_revision_id) & (
+        campaign_points.c.point == adjusted_points.c.point
+    )
+    query = select(adjusted_points, results.c.axes, campaign_points.c[role].label("role")).select_from(
+        adjusted_points.join(results)
+        .join(job_inputs, job_inputs.c.job_id == results.c.job_id)
+        .outerjoin(campaign_points, stated)
+    )
+    places: dict[int, dict[str, Place]] = defaultdict(dict)
+    for row in connection.execute(
+        query.where(
+            among(connection, results.c.id, result_ids), adjusted_points.c["x" if plan else "z"].is_not(None)
+        )
+    ):
+        own = in_axes(row._asdict(), network.axes)
+        value, sd = (
+            (complex(own["x"], own["y"]), np.hypot(row.sd_x or 0, row.sd_y or 0))
+            if plan
+            else (row.z, row.sd_z or 0)
+        )
+        places[row.result_id][row.point] = Place(
+            value, sd, row.role in held or (not row.role and row.point in references)
+        )
+    return places

@@ -18,9 +18,10 @@ from epochnet.model.survey import Points, Role
 from epochnet.store import surveys
 from epochnet.store.axes import turned
 from epochnet.store.columns import UtcTime
-from epochnet.store.database import Record, insert_if_new, insert_row, now
+from epochnet.store.database import insert_if_new, insert_row, now, read_first, read_one
 from epochnet.store.errors import ConflictError, NotFoundError
 from epochnet.store.paging import Page, Paging, Query, page_of
+from epochnet.store.records import Campaign, Network
 from epochnet.store.tables import network_points, network_revisions, networks
 
 MAX_NAME_BYTES = 200  # a network's name is also the name of a folder
@@ -53,10 +54,10 @@ def check_name(what: str, name: str) -> None:
         )
 
 
-def find(connection: Connection, name: str, revision: int | None = None) -> Record:
+def find(connection: Connection, name: str, revision: int | None = None) -> Network:
     """The network with the settings of one revision, by default the latest."""
     query = _LATEST if revision is None else _REVISIONS.where(network_revisions.c.revision == revision)
-    if network := connection.execute(query.where(networks.c.name == name)).first():
+    if network := read_first(connection, Network, query.where(networks.c.name == name)):
         return network
     if revision is not None:
         latest = find(connection, name).revision
@@ -64,7 +65,15 @@ def find(connection: Connection, name: str, revision: int | None = None) -> Reco
     raise NotFoundError(f'There is no network "{name}". Create it first.')
 
 
-def check_not_archived(what: str, row: Record) -> None:
+def by_id(connection: Connection, network_id: int) -> Network:
+    return read_one(connection, Network, _LATEST.where(networks.c.id == network_id))
+
+
+def point_names(connection: Connection, network: Network) -> list[str]:
+    return list(connection.scalars(select(network_points.c.point).filter_by(revision_id=network.revision_id)))
+
+
+def check_not_archived(what: str, row: Network | Campaign) -> None:
     if row.archived_at:
         raise ConflictError(f'The {what} "{row.name}" is archived. Restore it first.')
 
@@ -81,7 +90,7 @@ def set_archived(connection: Connection, table: Table, row_id: int, archived: bo
 
 def create(
     connection: Connection, name: str, settings: Mapping[str, Any], points: Points | None, by: str
-) -> Record:
+) -> Network:
     check_name("network", name)
     network = insert_if_new(connection, networks, name=name, revision=1)
     if network is None:
@@ -91,8 +100,8 @@ def create(
 
 
 def revise(
-    connection: Connection, network: Record, changes: Mapping[str, Any], points: Points | None, by: str
-) -> Record:
+    connection: Connection, network: Network, changes: Mapping[str, Any], points: Points | None, by: str
+) -> Network:
     """A new revision with these settings changed. `points`, if given, replace all of the network's."""
     lock(connection, networks, network.id)
     latest = find(connection, network.name)
@@ -109,7 +118,7 @@ def revise(
     return find(connection, network.name)
 
 
-def adopt_axes(connection: Connection, network: Record, axes: Axes, by: str) -> None:
+def adopt_axes(connection: Connection, network: Network, axes: Axes, by: str) -> None:
     """A network that has no axes yet takes those of its first campaign."""
     if network.axes is None:
         lock(connection, networks, network.id)
@@ -184,6 +193,6 @@ def listed(
     return page_of(connection, query, paging, networks.c.id)
 
 
-def revisions(connection: Connection, network: Record, paging: Paging) -> Page:
+def revisions(connection: Connection, network: Network, paging: Paging) -> Page:
     query = _REVISIONS.where(networks.c.id == network.id)
     return page_of(connection, query, paging, network_revisions.c.revision)

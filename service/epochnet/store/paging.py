@@ -23,6 +23,9 @@ class Paging:
     descending: bool = False
 
 
+EVERYTHING = Paging(limit=10**9)
+
+
 @dataclass(frozen=True)
 class Page:
     items: list[Item]
@@ -60,6 +63,11 @@ def _key_value(key: ColumnElement[Any], value: Any) -> ColumnElement[Any]:
     elif type(value) is int and 0 <= value < 2**63:
         return literal(value, BigInteger)
     raise ValueError(value)
+
+
+def during(query: Query, time: ColumnElement[Any], since: datetime | None, until: datetime | None) -> Query:
+    """At or after `since`, and before `until`."""
+    return query.where(*([time >= since] if since else []), *([time < until] if until else []))
 
 
 def equal_to(query: Query, *pairs: tuple[ColumnElement[Any], object]) -> Query:

@@ -7,7 +7,8 @@ from datetime import timedelta
 
 from sqlalchemy import Connection, select
 
-from epochnet.store.database import Record, insert_row, now
+from epochnet.store.database import insert_row, now, read_all
+from epochnet.store.records import Process
 from epochnet.store.tables import installation, processes
 
 BEAT_SECONDS = 5
@@ -29,8 +30,10 @@ def leave(connection: Connection) -> None:
     connection.execute(processes.delete().where(processes.c.name == own_name()))
 
 
-def alive(connection: Connection) -> Sequence[Record]:
-    return connection.execute(select(processes).where(processes.c.seen_at > now(connection) - _SILENCE)).all()
+def alive(connection: Connection) -> Sequence[Process]:
+    return read_all(
+        connection, Process, select(processes).where(processes.c.seen_at > now(connection) - _SILENCE)
+    )
 
 
 def forget_the_dead(connection: Connection) -> None:

@@ -11,10 +11,12 @@ from sqlalchemy import Connection, Table, exists, func, or_, select
 from epochnet import __version__
 from epochnet.kinds import KINDS
 from epochnet.model.result import Result, rows_of
-from epochnet.store import monitors, networks, tables
-from epochnet.store.database import Record, insert_columns, insert_row, now
+from epochnet.store import networks, tables
+from epochnet.store.database import insert_columns, insert_row, now, read_first
 from epochnet.store.errors import ConflictError, NotFoundError
+from epochnet.store.monitoring import monitors
 from epochnet.store.paging import Item, Page, Paging, Query, equal_to, page_of
+from epochnet.store.records import Attempt, Campaign, StoredResult
 from epochnet.store.tables import (
     adjusted_points,
     campaign_revisions,
@@ -98,7 +100,7 @@ def pack(kind: str, result: Result) -> Packed:
     return Packed(values | {"summary": summary, "document": document}, table, columns)
 
 
-def add(connection: Connection, job: Record, packed: Packed) -> int:
+def add(connection: Connection, job: Attempt, packed: Packed) -> int:
     """Store the job's result as the next version of its subject. Returns its id."""
     counting = (
         subjects.update().where(subjects.c.id == job.subject_id).values(versions=subjects.c.versions + 1)
@@ -119,17 +121,19 @@ def add(connection: Connection, job: Record, packed: Packed) -> int:
         connection.execute(current_results.update().where(older).values(current))
 
     if subject.kind in ADJUSTMENTS and job.publish is not False:
-        standing = _standing_publication(connection, subject.campaign_id)
+        as_of_job_id = _published_as_of(connection, subject.campaign_id)
         # Jobs end in any order, and what a user has published since this one was submitted stays.
-        if standing is None or (job.publish and standing.as_of_job_id < job.id):
+        if as_of_job_id is None or (job.publish and as_of_job_id < job.id):
             _publish(connection, subject.campaign_id, result_id, job.id, job.created_by)
     return result_id
 
 
-def _standing_publication(connection: Connection, campaign_id: int) -> Record | None:
+def _published_as_of(connection: Connection, campaign_id: int) -> int | None:
+    """The last job before the campaign's standing publication, if it has one."""
     networks.lock(connection, campaigns, campaign_id)
-    query = select(publications).where(publications.c.campaign_id == campaign_id, _STANDING)
-    return connection.execute(query).first()
+    query = select(publications.c.as_of_job_id).where(publications.c.campaign_id == campaign_id, _STANDING)
+    job_id: int | None = connection.scalar(query)
+    return job_id
 
 
 def _publish(connection: Connection, campaign_id: int, result_id: int, as_of_job_id: int, by: str) -> None:
@@ -147,7 +151,7 @@ def _last_job_id(connection: Connection, network_id: int) -> int:
     return last
 
 
-def publish(connection: Connection, result: Record, by: str) -> None:
+def publish(connection: Connection, result: StoredResult, by: str) -> None:
     """Let history read this result for its campaign. What it read before stays on record."""
     if result.kind not in ADJUSTMENTS:
         raise ConflictError(f"Result {result.id} is of {result.kind}. Only an adjustment can be published.")
@@ -156,7 +160,7 @@ def publish(connection: Connection, result: Record, by: str) -> None:
     monitors.note_change(connection, result.network_id)
 
 
-def make_current(connection: Connection, result: Record) -> None:
+def make_current(connection: Connection, result: StoredResult) -> None:
     """Only a job that is submitted after this replaces the choice."""
     networks.lock(connection, subjects, result.subject_id)
     values = {"result_id": result.id, "as_of_job_id": _last_job_id(connection, result.network_id)}
@@ -164,9 +168,9 @@ def make_current(connection: Connection, result: Record) -> None:
     connection.execute(current_results.update().where(chosen).values(values))
 
 
-def find(connection: Connection, result_id: int, names: Collection[str] | None = None) -> Record:
+def find(connection: Connection, result_id: int, names: Collection[str] | None = None) -> StoredResult:
     """The result without its document, if it belongs to one of the networks named."""
-    result = connection.execute(_RECORDS.where(results.c.id == result_id)).first()
+    result = read_first(connection, StoredResult, _RECORDS.where(results.c.id == result_id))
     if result is None or (names is not None and result.network not in names):
         raise NotFoundError(f"There is no result {result_id}.")
     return result
@@ -199,7 +203,7 @@ def inputs_of(connection: Connection, job_ids: Collection[int]) -> dict[int, lis
     return found
 
 
-def described(connection: Connection, result: Record) -> Item:
+def described(connection: Connection, result: StoredResult) -> Item:
     return {**result._asdict(), "inputs": inputs_of(connection, [result.job_id])[result.job_id]}
 
 
@@ -241,12 +245,12 @@ def listed(
     return Page([item | {"inputs": inputs[item["job_id"]]} for item in page.items], page.next)
 
 
-def has_displacements(connection: Connection, result: Record) -> bool:
+def has_displacements(connection: Connection, result: StoredResult) -> bool:
     return bool(connection.scalar(select(exists().where(displacements.c.result_id == result.id))))
 
 
 def listed_points(
-    connection: Connection, table: Table, result: Record, paging: Paging, **equal: object
+    connection: Connection, table: Table, result: StoredResult, paging: Paging, **equal: object
 ) -> Page:
     """A page of the result's rows in `adjusted_points` or `displacements`."""
     values = [column for column in table.c if not column.primary_key and column.name != "position"]
@@ -255,7 +259,7 @@ def listed_points(
     return page_of(connection, query, paging, table.c.position)
 
 
-def listed_publications(connection: Connection, campaign: Record, paging: Paging) -> Page:
+def listed_publications(connection: Connection, campaign: Campaign, paging: Paging) -> Page:
     query = select(*publications.c["result_id", "created_at", "created_by", "withdrawn_at"])
     return page_of(
         connection, query.where(publications.c.campaign_id == campaign.id), paging, publications.c.id

@@ -24,8 +24,9 @@ from epochnet.model.survey import (
     Survey,
 )
 from epochnet.store import tables
-from epochnet.store.database import Record, insert_columns
+from epochnet.store.database import insert_columns
 from epochnet.store.paging import Page, Paging, equal_to, page_of
+from epochnet.store.records import CampaignRevision
 
 MAX_ID_LENGTH = 200
 
@@ -196,7 +197,7 @@ def read_points(connection: Connection, table: Table, revision_id: int) -> Point
     return points_from_columns(_read_columns(connection, table, revision_id))
 
 
-def read_survey(connection: Connection, revision: Record) -> Survey:
+def read_survey(connection: Connection, revision: CampaignRevision) -> Survey:
     """The survey of a row of `campaign_revisions`."""
     points = read_points(connection, tables.campaign_points, revision.id)
     cells = _read_columns(connection, tables.observations, revision.id)

@@ -30,3 +30,24 @@ def instant(what: str, text: str, zone: str = "UTC") -> datetime:
                 "Add its offset from UTC."
             )
     return time.astimezone(UTC)
+
+
+def clock(time: datetime | None, zone: str = "UTC") -> str:
+    """On the clocks of that zone, which is named."""
+    if time is None:
+        return ""
+    local = time.astimezone(ZoneInfo(zone))
+    return f"{local:%Y-%m-%d %H:%M}{f':{local:%S}' if local.second else ''} {local:%Z}"
+
+
+def at_seconds(seconds: float) -> datetime:
+    """Since 1970, and at most the start of the year 9000."""
+    return datetime.fromtimestamp(min(seconds, datetime(9000, 1, 1, tzinfo=UTC).timestamp()), UTC)
+
+
+def duration(seconds: float) -> str:
+    """Such as "45 s", "20 min", "24 h" or "3.5 days"."""
+    for unit, size, least in (("days", 86_400, 2), ("h", 3_600, 1), ("min", 60, 1)):
+        if seconds >= least * size:
+            return f"{round(seconds / size, 1 if seconds < 10 * size else 0):g} {unit}"
+    return f"{round(seconds, 1):g} s"

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, select
 
-from epochnet.store.database import Record, insert_row, now
+from epochnet.store.database import insert_row, now, read_all, read_first
 from epochnet.store.errors import NotFoundError
 from epochnet.store.networks import check_name
+from epochnet.store.records import Token
 from epochnet.store.tables import tokens
 
 _VALID = tokens.c.revoked_at.is_(None)
@@ -29,12 +30,12 @@ def create(connection: Connection, name: str, *, can_write: bool = True, network
     return token
 
 
-def find(connection: Connection, token: str) -> Record | None:
-    return connection.execute(select(tokens).where(tokens.c.sha256 == _hashed(token), _VALID)).first()
+def find(connection: Connection, token: str) -> Token | None:
+    return read_first(connection, Token, select(tokens).where(tokens.c.sha256 == _hashed(token), _VALID))
 
 
-def listed(connection: Connection) -> Sequence[Record]:
-    return connection.execute(select(tokens).order_by(tokens.c.id)).all()
+def listed(connection: Connection) -> Sequence[Token]:
+    return read_all(connection, Token, select(tokens).order_by(tokens.c.id))
 
 
 def revoke(connection: Connection, name: str, token_id: int | None = None) -> int:

@@ -29,11 +29,13 @@ from sqlalchemy import (
 from epochnet import __version__
 from epochnet.model.errors import InputError
 from epochnet.settings import Settings
-from epochnet.store import monitoring_tables, networks, schema, tables
+from epochnet.store import networks, schema, tables
 from epochnet.store.columns import DOCUMENT, UtcTime
-from epochnet.store.database import Database, Record, insert_columns
+from epochnet.store.database import Database, insert_columns
 from epochnet.store.errors import ConflictError
+from epochnet.store.monitoring import tables as monitoring_tables
 from epochnet.store.paging import Item
+from epochnet.store.records import Network
 
 _FORMAT = "epochnet.network/1"
 _MANIFEST = "manifest.json"
@@ -80,7 +82,7 @@ def _as_text(value: bytes) -> str:
     return base64.b64encode(value).decode()
 
 
-def export_network(connection: Connection, network: Record, path: Path) -> dict[str, int]:
+def export_network(connection: Connection, network: Network, path: Path) -> dict[str, int]:
     """Returns the number of rows of each table. The connection must hold a snapshot."""
     counts = dict.fromkeys((table.name for table in _TABLES), 0)
     with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=3) as archive:
@@ -102,7 +104,7 @@ def export_network(connection: Connection, network: Record, path: Path) -> dict[
     return counts
 
 
-def import_network(connection: Connection, path: Path, name: str | None = None) -> Record:
+def import_network(connection: Connection, path: Path, name: str | None = None) -> Network:
     """Ids are given anew, in their old order. Versions, revisions and times stay."""
     try:
         with ZipFile(path) as archive:
@@ -153,18 +155,23 @@ def _migrated(archive: ZipFile, manifest: Item, folder: Path) -> Path:
         except CommandError as error:
             raise ValueError(error) from None
         with database.writing() as connection:
-            (as_it_was := MetaData()).reflect(connection)
-            for table in (table for table in as_it_was.sorted_tables if table.name in manifest["columns"]):
-                for column in table.c:
-                    if isinstance(column.type, JSON):
-                        column.type = DOCUMENT  # so that None is stored as NULL
-                rows = _rows(archive, table, manifest, {})
-                while chunk := list(islice(rows, _chunk_size(table))):
-                    connection.execute(table.insert(), chunk)
+            load_as_it_was(connection, archive, manifest)
         schema.migrate(database, schema.MIGRATIONS)
         with database.snapshot() as connection:
             export_network(connection, networks.find(connection, manifest["name"]), folder / "migrated.zip")
     return folder / "migrated.zip"
+
+
+def load_as_it_was(connection: Connection, archive: ZipFile, manifest: Item) -> None:
+    """Into an empty store of the export's own schema, with its own ids."""
+    (as_it_was := MetaData()).reflect(connection)
+    for table in (table for table in as_it_was.sorted_tables if table.name in manifest["columns"]):
+        for column in table.c:
+            if isinstance(column.type, JSON):
+                column.type = DOCUMENT  # so that None is stored as NULL
+        rows = _rows(archive, table, manifest, {})
+        while chunk := list(islice(rows, _chunk_size(table))):
+            connection.execute(table.insert(), chunk)
 
 
 def _reader(column: Column[Any], new_ids: dict[Table, dict[int, int]]) -> Callable[[Any], Any] | None:

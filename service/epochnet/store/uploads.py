@@ -14,8 +14,9 @@ from epochnet.model.errors import InputError, LimitError
 from epochnet.model.survey import Survey
 from epochnet.settings import Settings, variable
 from epochnet.store import surveys
-from epochnet.store.database import Database, Record
+from epochnet.store.database import Database
 from epochnet.store.filling import fill_from_network
+from epochnet.store.records import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +28,13 @@ class Upload:
     file_rows: Sequence[dict[str, Any]]
 
 
-def read_options(network: Record, given: Mapping[str, Any]) -> ReadOptions:
+def read_options(network: Network, given: Mapping[str, Any]) -> ReadOptions:
     """Those given, and for the rest the network's read options and time zone."""
     return ReadOptions.parse({"time_zone": network.time_zone, **network.read_options, **given})
 
 
 def read_upload(
-    network: Record,
+    network: Network,
     given: Sequence[InputFile],
     options: Mapping[str, Any],
     settings: Settings,

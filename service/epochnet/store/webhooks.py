@@ -4,7 +4,7 @@ import base64
 import secrets
 import uuid
 from collections.abc import Callable, Mapping, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import httpx
@@ -12,9 +12,18 @@ import orjson
 from sqlalchemy import Connection, func, select
 
 from epochnet.model.errors import InputError
-from epochnet.store.database import Record, insert_if_new, insert_row, now
+from epochnet.store.database import (
+    insert_if_new,
+    insert_row,
+    now,
+    read_all,
+    read_first,
+    read_one,
+    record_of,
+)
 from epochnet.store.errors import ConflictError, NotFoundError
 from epochnet.store.paging import Page, Paging, equal_to, page_of
+from epochnet.store.records import Delivery, Network, Webhook
 from epochnet.store.tables import deliveries, webhook_hosts, webhooks
 
 MOST_PER_NETWORK = 20
@@ -69,29 +78,31 @@ def check_allowed(connection: Connection, url: str) -> None:
 
 
 def create(
-    connection: Connection, network: Record, url: str, events: Sequence[str] | None, by: str
-) -> Record:
+    connection: Connection, network: Network, url: str, events: Sequence[str] | None, by: str
+) -> Webhook:
     check_allowed(connection, url)
     if len(_active(connection, network.id)) >= MOST_PER_NETWORK:
         raise ConflictError(f'Network "{network.name}" has {MOST_PER_NETWORK} webhooks. Archive one first.')
     secret = SECRET_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode()
     values = {"network_id": network.id, "url": url, "secret": secret, "events": events}
-    return insert_row(connection, webhooks, **values, created_at=now(connection), created_by=by)
+    return record_of(
+        Webhook, insert_row(connection, webhooks, **values, created_at=now(connection), created_by=by)
+    )
 
 
-def _active(connection: Connection, network_id: int) -> Sequence[Record]:
-    return connection.execute(select(webhooks).where(webhooks.c.network_id == network_id, _ACTIVE)).all()
+def _active(connection: Connection, network_id: int) -> Sequence[Webhook]:
+    return read_all(connection, Webhook, select(webhooks).where(webhooks.c.network_id == network_id, _ACTIVE))
 
 
-def find(connection: Connection, network: Record, webhook_id: int) -> Record:
-    if webhook := connection.execute(
-        select(webhooks).filter_by(id=webhook_id, network_id=network.id)
-    ).first():
+def find(connection: Connection, network: Network, webhook_id: int) -> Webhook:
+    if webhook := read_first(
+        connection, Webhook, select(webhooks).filter_by(id=webhook_id, network_id=network.id)
+    ):
         return webhook
     raise NotFoundError(f'Network "{network.name}" has no webhook {webhook_id}.')
 
 
-def listed(connection: Connection, network: Record, paging: Paging, archived: bool) -> Page:
+def listed(connection: Connection, network: Network, paging: Paging, archived: bool) -> Page:
     query = select(webhooks).where(webhooks.c.network_id == network.id, ~_ACTIVE if archived else _ACTIVE)
     return page_of(connection, query, paging, webhooks.c.id)
 
@@ -122,7 +133,7 @@ def with_deliveries_due(connection: Connection) -> list[int]:
     )
 
 
-def claim_delivery(connection: Connection, webhook_id: int, seconds: float) -> Record | None:
+def claim_delivery(connection: Connection, webhook_id: int, seconds: float) -> Delivery | None:
     """The webhook's delivery that is due first. It is the caller's for `seconds`."""
     time = now(connection)
     due = (
@@ -134,11 +145,11 @@ def claim_delivery(connection: Connection, webhook_id: int, seconds: float) -> R
     taken = {"attempts": deliveries.c.attempts + 1, "due_at": time + timedelta(seconds=seconds)}
     connection.execute(deliveries.update().filter_by(id=delivery_id).values(taken))
     query = select(deliveries, *webhooks.c["url", "secret", "archived_at"]).join(webhooks)
-    return connection.execute(query.where(deliveries.c.id == delivery_id)).one()
+    return read_one(connection, Delivery, query.where(deliveries.c.id == delivery_id))
 
 
 def settle_delivery(
-    connection: Connection, delivery: Record, error: str | None, retry_in: float | None
+    connection: Connection, delivery: Delivery, error: str | None, retry_in: float | None
 ) -> None:
     status = "delivered" if error is None else "failed" if retry_in is None else "pending"
     values = {"status": status, "error": error, "due_at": now(connection) + timedelta(seconds=retry_in or 0)}
@@ -146,6 +157,23 @@ def settle_delivery(
     connection.execute(mine.values(values))
 
 
-def listed_deliveries(connection: Connection, webhook: Record, paging: Paging, status: str | None) -> Page:
+def undelivered(connection: Connection, network_id: int, before: datetime) -> list[tuple[int, str | None]]:
+    """The webhooks that are not getting through, each with the error if there was an attempt.
+
+    That is so while a delivery has failed or waits since `before`, and no later one has arrived.
+    """
+    found = []
+    for hook in _active(connection, network_id):
+        own = select(deliveries.c.id).filter_by(webhook_id=hook.id).order_by(deliveries.c.id.desc()).limit(1)
+        arrived = connection.scalar(own.filter_by(status="delivered")) or 0
+        stuck = own.with_only_columns(deliveries.c.error).where(
+            deliveries.c.id > arrived, deliveries.c.error.is_not(None) | (deliveries.c.created_at < before)
+        )
+        if row := connection.execute(stuck).first():
+            found.append((hook.id, row.error))
+    return found
+
+
+def listed_deliveries(connection: Connection, webhook: Webhook, paging: Paging, status: str | None) -> Page:
     query = equal_to(select(deliveries), (deliveries.c.webhook_id, webhook.id), (deliveries.c.status, status))
     return page_of(connection, query, paging, deliveries.c.id)

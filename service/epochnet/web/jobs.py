@@ -10,8 +10,8 @@ from epochnet.jobs.submit import Order, Source, submit
 from epochnet.kinds import Kind, kind_named
 from epochnet.reports.facts import option_facts
 from epochnet.store import campaigns, presence, results
-from epochnet.store.database import Record
 from epochnet.store.paging import Item, Paging
+from epochnet.store.records import Network
 from epochnet.web import forms
 from epochnet.web.routing import Pages
 from epochnet.web.visits import Visit, go, url
@@ -30,7 +30,7 @@ def list_jobs(visit: Visit, name: str) -> Response:
     return visit.show("jobs.html", network=network, page=page)
 
 
-def _model_job(visit: Visit, connection: Connection, network: Record) -> tuple[dict[str, Any], list[Item]]:
+def _model_job(visit: Visit, connection: Connection, network: Network) -> tuple[dict[str, Any], list[Item]]:
     """The options and inputs of the job that the form starts from, if any."""
     if (job_id := visit.asked_number("like", 2**63 - 1)) is None:
         return {}, []

@@ -1,13 +1,15 @@
-"""A network's alarms, and its schedule and thresholds."""
+"""A network's schedule and thresholds."""
 
 from contextlib import suppress
 
 from fastapi import Response
 
 from epochnet.model.errors import InputError
-from epochnet.monitoring import alarms, arrivals, control, history, inbox
+from epochnet.monitoring import control
+from epochnet.monitoring.alarms import health
+from epochnet.monitoring.inbox import files
 from epochnet.monitoring.options import Monitoring
-from epochnet.reports.monitored.state import open_alarms
+from epochnet.store.monitoring import arrivals
 from epochnet.store.paging import Paging
 from epochnet.web import forms, thresholds
 from epochnet.web.routing import Pages
@@ -16,35 +18,14 @@ from epochnet.web.visits import Visit, go, url
 router = Pages()
 
 _OF_SCHEDULE = ("every_seconds", "cron", "paused")
-_OF_ALARMS = ("axis", "epochs_in_a_row", "missing_after_seconds", "emails")
-
-
-@router.page("/networks/{name}/alarms")
-def list_alarms(visit: Visit, name: str) -> Response:
-    with visit.database.snapshot() as connection:
-        network = visit.network(connection, name)
-        standing = open_alarms(connection, network)
-        cleared = alarms.listed(connection, network, visit.newest_first(), state="cleared")
-    standing.sort(key=lambda alarm: alarm["state"] != "raised")
-    return visit.show("alarms.html", network=network, standing=standing, cleared=cleared)
-
-
-@router.action(
-    "/networks/{name}/alarms/{id}/acknowledge", again=lambda visit, name, id: list_alarms(visit, name)
-)
-def acknowledge(visit: Visit, name: str, id: int) -> Response:
-    with visit.database.writing() as connection:
-        network = visit.network(connection, name)
-        alarms.acknowledge(connection, network, id, visit.by, visit.sent("note")[:10_000])
-        visit.record(connection, network.id, "alarm.acknowledged", str(id))
-    return go(url("networks", name, "alarms"))
+_OF_ALARMS = ("axis", "median_hours", "epochs_in_a_row", "missed_epochs", "missing_after_seconds", "emails")
 
 
 @router.page("/networks/{name}/settings")
 def settings_form(visit: Visit, name: str) -> Response:
     with visit.database.snapshot() as connection:
         network = visit.network(connection, name)
-        state = history.state_of(connection, network) if network.monitoring else None
+        state = health.state_of(connection, network) if network.monitoring else None
         arrived = arrivals.listed(connection, network, Paging(10, descending=True), None).items
     stated = network.monitoring or {}
     fields = {
@@ -72,7 +53,7 @@ def save_settings(visit: Visit, name: str) -> Response:
         network = control.configure(connection, network, values, visit.by)
         visit.record(connection, network.id, "monitoring.set", f"{name}, revision {network.revision}")
     with suppress(OSError, InputError):  # it is the scheduler's, which may be on another machine
-        inbox.make_folder(visit.settings, name)
+        files.make_folder(visit.settings, name)
     return go(url("networks", name, "settings", done="saved"))
 
 

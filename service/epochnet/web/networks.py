@@ -1,18 +1,18 @@
 """The overview of all networks, and making one."""
 
-from datetime import datetime
 from functools import cache
 from zoneinfo import available_timezones
 
 from fastapi import Response
 from sqlalchemy import Connection
 
-from epochnet.monitoring import control, history
+from epochnet.monitoring.alarms import health
+from epochnet.monitoring.options import settings_of
 from epochnet.reports.layout import Standing, natural_order
-from epochnet.reports.monitored.state import network_standing, open_alarms
+from epochnet.reports.monitored.state import doubts_of, network_standing, open_alarms
 from epochnet.store import campaigns, networks
-from epochnet.store.database import Record, now
 from epochnet.store.paging import Item, Paging
+from epochnet.store.records import Network
 from epochnet.web.routing import Pages
 from epochnet.web.visits import Visit, go, url
 
@@ -23,30 +23,32 @@ _MOST_LISTED = 200
 _URGENCY = ("alarm", "warning", "ok", "plain")
 
 
-def glance(connection: Connection, network: Record, time: datetime) -> Item:
-    """Its "standing", open "alarms", the time of its "last" epoch and, if monitored, its "state"."""
+def glance(connection: Connection, network: Network) -> Item:
+    """Its "standing", open "alarms", the time of its "last" epoch, and any "state" and "doubts"."""
     if network.monitoring is None:
         newest = campaigns.listed(connection, network, Paging(1, descending=True)).items
         standing = Standing("plain", "Not monitored" if newest else "No campaign yet")
         state, last = None, newest[0] if newest else None
     else:
-        state = history.state_of(connection, network)
-        standing, last = network_standing(state, control.settings_of(network), time), state["last_epoch"]
+        state = health.state_of(connection, network)
+        standing, last = network_standing(state, settings_of(network)), state["last_epoch"]
     return {
+        "name": network.name,
         "standing": standing,
         "alarms": open_alarms(connection, network),
         "last": last and last["observed_at"],
         "state": state,
+        "doubts": doubts_of(state) if state else [],
     }
 
 
 @router.page("/")
 def overview(visit: Visit) -> Response:
     with visit.database.snapshot() as connection:
-        paging, time = Paging(_MOST_LISTED, visit.asked("after")), now(connection)
+        paging = Paging(_MOST_LISTED, visit.asked("after"))
         page = networks.listed(connection, paging, visit.networks, False, None)
         for item in page.items:
-            item |= glance(connection, networks.find(connection, item["name"]), time)
+            item |= glance(connection, networks.find(connection, item["name"]))
     page.items.sort(key=lambda item: (_URGENCY.index(item["standing"].tone), natural_order(item["name"])))
     return visit.show("overview.html", page=page)
 

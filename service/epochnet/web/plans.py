@@ -1,20 +1,23 @@
 """A network's own page: its state, and the plan or the heights of one epoch."""
 
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
 from fastapi import Response
 from sqlalchemy import Connection
 
-from epochnet.monitoring import history
+from epochnet.monitoring.alarms import replay
+from epochnet.monitoring.epochs import history
 from epochnet.reports import stored
 from epochnet.reports.monitored import displacements as content
 from epochnet.reports.monitored.period import report_on_period
 from epochnet.reports.plans import horizontal_figures, vertical_figures
 from epochnet.reports.sights import Sights
-from epochnet.store import campaigns, results, series
-from epochnet.store.database import Record, now
+from epochnet.store import campaigns, results
+from epochnet.store.monitoring import epochs
 from epochnet.store.paging import Item, Paging
+from epochnet.store.records import Campaign, Network
 from epochnet.web.networks import glance
 from epochnet.web.routing import Pages
 from epochnet.web.tables import brief_tables, paged_table
@@ -50,12 +53,12 @@ def _show(visit: Visit, name: str, heights: bool) -> Response:
             "epoch": None,
             "record": None,
             "latest": newest,
-            "glance": glance(connection, network, now(connection)),
+            "glance": glance(connection, network),
         }
         if chosen is None:
             return visit.show("network.html", **values)
         values |= _neighbours(connection, network, chosen)
-        values["epoch"] = series.of_campaign(connection, chosen.id)
+        values["epoch"] = epochs.of_campaign(connection, chosen.id)
         items = []
         if network.monitoring and (newest or (values["epoch"] and values["epoch"].status != "failed")):
             found = history.points_at(connection, network, None if newest else chosen.name)
@@ -68,36 +71,40 @@ def _show(visit: Visit, name: str, heights: bool) -> Response:
             return visit.show("network.html", **values)
         sights = content.sights_of(connection, chosen.revision_id, items)
         if newest:
-            levels, meanings = content.levels_by_point(values["glance"]["alarms"]), content.OPEN_ALARMS
+            levels: Mapping[str, str] = content.levels_by_point(values["glance"]["alarms"])
         else:
-            levels, meanings = content.levels_passed(connection, network, items), content.PAST_LEVELS
+            levels = replay.levels_at(connection, network.id, chosen.observed_at)
 
-    sections = [content.displacement_section(items, axes, levels, meanings, network.time_zone)]
+    sections = [content.displacement_section(items, axes, levels, network.time_zone)]
     path = url("networks", name, epoch=None if newest else chosen.name)
     if visit.asked("table"):
         return paged_table(visit, sections, path, network=network, back=("Plan", path), rerun=None)
     movements = content.movements_of(
-        items, axes, levels, meanings, sights, lambda point: url("networks", name, "point", id=point)
+        items, axes, levels, sights, lambda point: url("networks", name, "point", id=point)
     )
     values["movement"] = content.movement_in_words(items, network.time_zone)
     values["figures"] = list((vertical_figures if heights else horizontal_figures)(movements))
     return visit.show("network.html", **values | {"tables": brief_tables(sections, path)})
 
 
-def _chosen(visit: Visit, connection: Connection, network: Record) -> tuple[Record | None, bool]:
+def _chosen(visit: Visit, connection: Connection, network: Network) -> tuple[Campaign | None, bool]:
     """The campaign that the query names, or the last on its date. True means that it asks for the latest."""
     if (day := visit.asked("date")) or not (name := visit.asked("epoch")):
         until = visit.end_of("date", network.time_zone) if day else None
         found = campaigns.listed(connection, network, Paging(1, descending=True), until=until).items
         found = found or campaigns.listed(connection, network, Paging(1)).items
         if not day and network.monitoring:
-            found = history.listed_epochs(connection, network, Paging(1, descending=True)).items or found
+            horizon = epochs.horizon(connection)
+            found = (
+                epochs.listed(connection, network.id, Paging(1, descending=True), until=horizon).items
+                or found
+            )
         name = next((item.get("campaign") or item["name"] for item in found), None)
         return (campaigns.find(connection, network, name) if name else None), not day
     return campaigns.find(connection, network, name), False
 
 
-def _neighbours(connection: Connection, network: Record, chosen: Record) -> dict[str, Any]:
+def _neighbours(connection: Connection, network: Network, chosen: Campaign) -> dict[str, Any]:
     time = chosen.observed_at + _TICK
     before = campaigns.listed(connection, network, Paging(_OFFERED, descending=True), until=time).items
     offered: list[Item] = [

@@ -1,16 +1,22 @@
 """One point through time. Its id is in the query, where a slash or two dots do no harm."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from fastapi import Response
 from sqlalchemy import Connection
 
-from epochnet.monitoring import alarms, control, events, history
-from epochnet.monitoring.options import Limits
-from epochnet.monitoring.point_trend import trend_of
+from epochnet.monitoring import control
+from epochnet.monitoring.channels import trend
+from epochnet.monitoring.channels.catalogue import Catalogue
+from epochnet.monitoring.channels.points import channel_of
+from epochnet.monitoring.epochs import history
+from epochnet.monitoring.options import Limits, settings_of
+from epochnet.reports.drawing.svg import Figure
+from epochnet.reports.monitored import charts
 from epochnet.reports.monitored import point as content
-from epochnet.store.database import Record
-from epochnet.store.paging import Item, Paging
+from epochnet.store.monitoring import alarms, epochs, events
+from epochnet.store.paging import EVERYTHING, Item, Paging
+from epochnet.store.records import Network
 from epochnet.web.routing import Pages
 from epochnet.web.tables import brief_tables, paged_table
 from epochnet.web.thresholds import level_texts, levels_from
@@ -23,13 +29,31 @@ _COLUMNS = ["observed_at", "campaign", *(prefix + axis for prefix in ("", "d", "
 _WHERE_MONITORED = ["sd_dx", "sd_dy", "sd_dz", "p_value", "moved", "checked", "weak"]
 
 
-def _history(visit: Visit, connection: Connection, network: Record, point: str) -> Item:
-    """Of the period in the query. `days` counts back from the point's last epoch."""
-    since, until = visit.period(network.time_zone)
+def _period(
+    visit: Visit, connection: Connection, network: Network, point: str
+) -> tuple[datetime | None, datetime | None]:
+    """The one in the query. `days` counts back from the point's last epoch of a sound date."""
     if days := visit.asked_number("days", _MOST_DAYS):
-        last = history.of_point(connection, network, point, Paging(1, descending=True))["items"]
-        since, until = last[0]["observed_at"] - timedelta(days=days) if last else None, None
-    return history.of_point(connection, network, point, since=since, until=until)
+        newest_first, horizon = Paging(1, descending=True), epochs.horizon(connection)
+        last = history.of_point(connection, network, point, newest_first, until=horizon)["items"]
+        return last[0]["observed_at"] - timedelta(days=days) if last else None, horizon
+    return visit.period(network.time_zone)
+
+
+def _trends(
+    catalogue: Catalogue, point: str, span: tuple[datetime | None, datetime | None], happened: list[Item]
+) -> tuple[list[Figure], list[tuple[str, str]]]:
+    found, zone = trend.of_point(catalogue, point, *span), catalogue.network.time_zone
+    figures = [
+        *charts.view_figures(catalogue, point, *span, happened),
+        *content.inverse_velocity_figures(found, zone),
+    ]
+    thresholds = content.threshold_facts(catalogue.settings.limits_of(point))
+    stated = "; ".join(f"{name.lower()}: {words}" for name, words in thresholds) or "none is set"
+    return figures, [
+        *content.trend_facts(found, channel_of(point, "displacement"), zone),
+        ("Thresholds", stated),
+    ]
 
 
 @router.page("/networks/{name}/point")
@@ -37,24 +61,25 @@ def show_point(visit: Visit, name: str) -> Response:
     point = visit.asked("id") or ""
     with visit.database.snapshot() as connection:
         network = visit.network(connection, name)
-        found = _history(visit, connection, network, point)
-        happened = events.listed(connection, network, history.EVERYTHING, point).items
+        span, horizon = _period(visit, connection, network, point), epochs.horizon(connection)
+        found = history.of_point(connection, network, point, EVERYTHING, *span)
+        happened = events.listed(connection, network, EVERYTHING, point).items
         raised = alarms.listed(connection, network, Paging(50, descending=True), point=point).items
-    items, axes, zone = found["items"], found["axes"], network.time_zone
+        more, facts = (
+            _trends(Catalogue(connection, network), point, span, happened) if network.monitoring else ([], [])
+        )
+    axes, zone = found["axes"], network.time_zone
     period = {key: visit.asked(key) for key in ("since", "until", "days")}
     path, sections = (
         url("networks", name, "point", id=point, **period),
-        [content.epoch_section(items, axes, zone)],
+        [content.epoch_section(found["items"], axes, zone)],
     )
     if visit.asked("table"):
         return paged_table(visit, sections, path, network=network, back=(f"Point {point}", path), rerun=None)
 
-    limits = control.settings_of(network).limits_of(point) if network.monitoring else Limits()
-    figures, facts = list(content.series_figures(items, axes, limits, happened, zone)), []
-    if network.monitoring:
-        trend = trend_of(network, items)
-        figures += content.inverse_velocity_figures(trend, zone)
-        facts = content.trend_facts(trend, limits, zone)
+    items = [item for item in found["items"] if item["observed_at"] < horizon] or found["items"]
+    limits = settings_of(network).limits_of(point) if network.monitoring else Limits()
+    figures = [*content.series_figures(items, axes, limits, happened, zone), *more]
     return visit.show(
         "point.html",
         network=network,
@@ -63,7 +88,7 @@ def show_point(visit: Visit, name: str) -> Response:
         summary=content.last_in_words(items[-1], axes, zone) if items else None,
         figures=figures,
         facts=facts,
-        events=[event | {"name": content.event_name(event)} for event in happened],
+        events=[event | {"name": charts.event_name(event)} for event in happened],
         alarms=raised,
         tables=brief_tables(sections, path),
         csv=url("networks", name, "point", "csv", id=point, **period),
@@ -76,7 +101,9 @@ def download_history(visit: Visit, name: str) -> Response:
     point = visit.asked("id") or ""
     with visit.database.snapshot() as connection:
         network = visit.network(connection, name)
-        items = _history(visit, connection, network, point)["items"]
+        items = history.of_point(
+            connection, network, point, EVERYTHING, *_period(visit, connection, network, point)
+        )["items"]
     text = history.as_csv(items, _COLUMNS + _WHERE_MONITORED * bool(network.monitoring))
     return download(text.encode(), f"{name}-{point}.csv", "text/csv")
 
@@ -87,7 +114,7 @@ def set_point_levels(visit: Visit, name: str) -> Response:
     with visit.database.writing() as connection:
         network = visit.unchanged_network(connection, name)
         history.of_point(connection, network, point, Paging(1))  # which refuses an unknown id
-        settings = control.settings_of(network).stored()
+        settings = settings_of(network).stored()
         points = settings.setdefault("points", {})
         if own := levels_from(visit, points.pop(point, {})):
             points[point] = own

@@ -16,9 +16,9 @@ from epochnet.reports.contents import figures_of, report_on
 from epochnet.reports.differences import difference_sections, version_changes
 from epochnet.reports.facts import option_facts
 from epochnet.store import differences, results
-from epochnet.store.database import Record
 from epochnet.store.errors import ConflictError
 from epochnet.store.paging import Item, Paging
+from epochnet.store.records import StoredResult
 from epochnet.web.jobs import excludes_observations, queue
 from epochnet.web.routing import Pages
 from epochnet.web.tables import brief_tables, paged_table
@@ -29,13 +29,13 @@ router = Pages()
 _MOST_VERSIONS = 100
 
 
-def _rerun(visit: Visit, record: Record) -> str | None:
+def _rerun(visit: Visit, record: StoredResult) -> str | None:
     """Where the form that excludes observations goes, if this visitor can do that to this result."""
     allowed = visit.can_write and excludes_observations(kind_named(record.kind))
     return url("results", record.id, "exclude") if allowed else None
 
 
-def _versions(connection: Connection, record: Record) -> list[Item]:
+def _versions(connection: Connection, record: StoredResult) -> list[Item]:
     """Newest first, each with what changed since the one before. Adjustments of both kinds are listed."""
     adjusts = record.kind in results.ADJUSTMENTS
     pins = results.inputs_of(connection, [record.job_id])[record.job_id]

@@ -18,8 +18,9 @@ from epochnet.admission import limited
 from epochnet.formats.source import InputFile
 from epochnet.model.errors import EpochnetError, InputError
 from epochnet.store import tokens
-from epochnet.store.database import PASSING_FAULTS, Record, cause_of
+from epochnet.store.database import PASSING_FAULTS, cause_of
 from epochnet.store.errors import ConflictError, NotFoundError
+from epochnet.store.records import Token
 from epochnet.web.visits import Visit, go, url, whole_number
 
 log = logging.getLogger(__name__)
@@ -83,7 +84,7 @@ def set_cookie(visit: Visit, response: Response, value: str) -> None:
     response.set_cookie(COOKIE, value, _COOKIE_SECONDS, secure=secure, httponly=True, samesite="lax")
 
 
-def token_of(visit: Visit, secret: str) -> Record | None:
+def token_of(visit: Visit, secret: str) -> Token | None:
     with visit.database.reading() as connection:
         return tokens.find(connection, secret) if secret.isascii() else None
 

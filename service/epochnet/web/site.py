@@ -2,11 +2,35 @@
 
 from fastapi import APIRouter
 
-from epochnet.web import access, assets, campaigns, jobs, monitoring, networks, plans, points, results
+from epochnet.web import (
+    access,
+    alarms,
+    assets,
+    campaigns,
+    channels,
+    jobs,
+    monitoring,
+    networks,
+    plans,
+    points,
+    results,
+)
 
 ROUTERS: list[APIRouter] = [
     module.router
-    for module in (access, assets, networks, plans, points, monitoring, campaigns, jobs, results)
+    for module in (
+        access,
+        assets,
+        networks,
+        plans,
+        points,
+        channels,
+        alarms,
+        monitoring,
+        campaigns,
+        jobs,
+        results,
+    )
 ]
 
 router = APIRouter(include_in_schema=False)

@@ -1,12 +1,13 @@
-"""Warning and alarm levels in a form. People type millimetres there, and the settings hold metres."""
+"""Thresholds in a form. People type millimetres there, and the settings hold metres."""
 
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from epochnet.model.errors import InputError
-from epochnet.monitoring.options import LEVELS, QUANTITIES
+from epochnet.monitoring.options import QUANTITIES
 from epochnet.reports.monitored.point import QUANTITY_NAMES
+from epochnet.series.rule import LEVELS
 from epochnet.web.visits import Visit
 
 KEYS = [f"{level}_{quantity}" for quantity in QUANTITIES for level in LEVELS]

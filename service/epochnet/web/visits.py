@@ -22,12 +22,13 @@ from epochnet.model.errors import InputError
 from epochnet.reports import html
 from epochnet.reports.contents import standing_of
 from epochnet.reports.facts import options_in_a_line, value_text
-from epochnet.reports.stored import clock
 from epochnet.settings import Settings
 from epochnet.store import changes, networks, tables, times
-from epochnet.store.database import Database, Record
+from epochnet.store.database import Database
 from epochnet.store.errors import ConflictError
 from epochnet.store.paging import Paging
+from epochnet.store.records import Network, Token
+from epochnet.store.times import clock
 from epochnet.web.assets import asset_url
 
 LARGEST_NUMBER = 2**31 - 1
@@ -67,7 +68,7 @@ class Visit:
 
     request: Request
     secret: str
-    token: Record | None = None
+    token: Token | None = None
     form: ImmutableMultiDict[str, str] = field(default_factory=ImmutableMultiDict)
     files: Mapping[str, Sequence[InputFile]] = field(default_factory=dict)
     error: str | None = None
@@ -129,11 +130,11 @@ class Visit:
         if self.networks is not None and name not in self.networks:
             raise HTTPException(403, f'The token "{self.by}" does not reach network {name!r:.80}.')
 
-    def network(self, connection: Connection, name: str) -> Record:
+    def network(self, connection: Connection, name: str) -> Network:
         self.check_reaches(name)
         return networks.find(connection, name)
 
-    def unchanged_network(self, connection: Connection, name: str) -> Record:
+    def unchanged_network(self, connection: Connection, name: str) -> Network:
         """The network, locked, if it is still as the form showed it."""
         networks.lock(connection, tables.networks, self.network(connection, name).id)
         network = self.network(connection, name)

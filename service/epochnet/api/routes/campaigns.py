@@ -10,15 +10,16 @@ from epochnet.api import answers, forms
 from epochnet.api.calls import Call, Number, Pages, Period, Reader, Revision, Writer
 from epochnet.api.forms import Received, receiving
 from epochnet.api.requests import LARGEST_NUMBER, NewCampaign, NewRevision, RoleName
-from epochnet.store import campaigns, monitors, networks, results, surveys, tables, times, uploads
-from epochnet.store.database import Record
+from epochnet.store import campaigns, networks, results, surveys, tables, times, uploads
+from epochnet.store.monitoring import monitors
+from epochnet.store.records import Campaign
 
 router = APIRouter(prefix="/v1/networks/{name}/campaigns", tags=["campaigns"])
 
 
 def _campaign(
     call: Call, connection: Connection, name: str, campaign: str, revision: int | None = None
-) -> Record:
+) -> Campaign:
     return campaigns.find(connection, call.network(connection, name), campaign, revision)
 
 
@@ -35,7 +36,7 @@ def create_campaign(
     upload = uploads.read_upload(network, body.files, given.read_options, call.settings, call.database)
     observed_at = stated or uploads.time_of(upload.survey)
 
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Campaign:
         made = campaigns.create(connection, network, given.name, upload, observed_at, given.note, call.by)
         call.record(connection, network.id, "campaign.created", made.name)
         return made
@@ -81,7 +82,7 @@ def revise_campaign(
         network, files, latest.read_options | given.read_options, call.settings, call.database
     )
 
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Campaign:
         made = campaigns.revise(
             connection, network, latest, upload, stated or latest.observed_at, given.note, call.by
         )
@@ -104,7 +105,7 @@ def get_campaign_revision(call: Reader, name: str, campaign: str, revision: Numb
 
 
 def _set_archived(call: Writer, name: str, campaign: str, archived: bool) -> Response:
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Campaign:
         network = call.network(connection, name)
         networks.set_archived(
             connection, tables.campaigns, campaigns.find(connection, network, campaign).id, archived

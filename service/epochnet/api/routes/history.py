@@ -9,10 +9,16 @@ from fastapi import APIRouter, Query, Response
 from epochnet.api import monitoring_shapes as shapes
 from epochnet.api.answers import Page
 from epochnet.api.calls import Pages, Period, Reader
-from epochnet.monitoring import control, history
-from epochnet.monitoring.point_trend import trend_of
+from epochnet.monitoring.channels import trend
+from epochnet.monitoring.channels.catalogue import Catalogue
+from epochnet.monitoring.epochs import history
+from epochnet.monitoring.options import settings_of
 from epochnet.store import times
-from epochnet.store.database import Record
+from epochnet.store.monitoring import epochs, positions
+from epochnet.store.monitoring.positions import Choice
+from epochnet.store.monitoring.records import EpochStatus
+from epochnet.store.paging import Paging
+from epochnet.store.records import Network
 
 router = APIRouter(prefix="/v1/networks/{name}", tags=["history"])
 
@@ -26,17 +32,17 @@ _FIRST = ["observed_at", "campaign", *(prefix + axis for prefix in ("", "d") for
 _COLUMNS = list(dict.fromkeys([*_FIRST, *shapes.HistoryItem.model_fields]))
 
 
-def _moment(network: Record, as_of: str | None) -> datetime | None:
+def moment_of(network: Network, as_of: str | None) -> datetime | None:
     return None if as_of is None else times.instant("as_of", as_of, network.time_zone)
 
 
 def _of_point(
     call: Reader, name: str, point: str, period: Period, as_of: str | None, **more: Any
-) -> tuple[Record, dict[str, Any]]:
+) -> tuple[Network, dict[str, Any]]:
     with call.database.snapshot() as connection:
         network = call.network(connection, name)
         since, until = period.in_zone(network.time_zone)
-        more |= {"since": since, "until": until, "as_of": _moment(network, as_of)}
+        more |= {"since": since, "until": until, "as_of": moment_of(network, as_of)}
         return network, history.of_point(connection, network, point, **more)
 
 
@@ -72,8 +78,11 @@ def download_point_history(
 @router.get("/points/{id:path}/trend", response_model=shapes.Trend)
 def get_point_trend(call: Reader, name: str, id: str, period: Period, as_of: AsOf = None) -> Any:
     """Velocity, acceleration, the time of a step and the inverse velocity, over the period."""
-    network, found = _of_point(call, name, id, period, as_of)
-    return trend_of(network, found["items"])
+    with call.database.snapshot() as connection:
+        network = call.network(connection, name)
+        history.of_point(connection, network, id, Paging(1))  # which refuses an unknown id
+        since, until = period.in_zone(network.time_zone)
+        return trend.of_point(Catalogue(connection, network), id, since, until, moment_of(network, as_of))
 
 
 @router.get("/displacements", response_model=shapes.Displacements)
@@ -81,7 +90,7 @@ def get_displacements(call: Reader, name: str, campaign: str | None = None, as_o
     """Each point as it was last sighted or, with `campaign`, the points of that epoch."""
     with call.database.snapshot() as connection:
         network = call.network(connection, name)
-        return history.points_at(connection, network, campaign, as_of=_moment(network, as_of))
+        return history.points_at(connection, network, campaign, as_of=moment_of(network, as_of))
 
 
 @router.get("/history", response_model=Page[shapes.Sighting])
@@ -89,10 +98,10 @@ def get_network_history(call: Reader, name: str, paging: Pages, period: Period, 
     """Every point in every epoch of a monitored network, oldest first."""
     with call.database.snapshot() as connection:
         network = call.network(connection, name)
-        control.settings_of(network)
+        settings_of(network)
         since, until = period.in_zone(network.time_zone)
-        return history.listed_sightings(
-            connection, network, paging, since, until, as_of=_moment(network, as_of)
+        return positions.listed(
+            connection, network.id, paging, Choice(since, until, moment_of(network, as_of))
         )
 
 
@@ -102,7 +111,7 @@ def list_epochs(
     name: str,
     paging: Pages,
     period: Period,
-    status: shapes.EpochStatus | None = None,
+    status: EpochStatus | None = None,
     as_of: AsOf = None,
     versions: Annotated[bool, Query(description="Also the versions that were withdrawn.")] = False,
 ) -> Any:
@@ -110,7 +119,7 @@ def list_epochs(
     with call.database.snapshot() as connection:
         network = call.network(connection, name)
         since, until = period.in_zone(network.time_zone)
-        moment = _moment(network, as_of)
-        return history.listed_epochs(
-            connection, network, paging, since, until, status=status, as_of=moment, versions=versions
+        moment = moment_of(network, as_of)
+        return epochs.listed(
+            connection, network.id, paging, since, until, status=status, as_of=moment, versions=versions
         )

@@ -1,7 +1,7 @@
-"""A network's monitoring: its settings, runs, arrivals, events and alarms."""
+"""A network's monitoring: its settings, state, runs, arrivals and events."""
 
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Any
 
 from fastapi import APIRouter, Response
 from pydantic import RootModel
@@ -9,28 +9,37 @@ from sqlalchemy import Connection
 
 from epochnet.api import monitoring_shapes as shapes
 from epochnet.api.answers import DeliveryStatus, Page
-from epochnet.api.calls import Id, Pages, Period, Reader, Span, Writer
+from epochnet.api.calls import Id, Pages, Reader, Span, Writer
 from epochnet.model.errors import InputError
-from epochnet.monitoring import alarms, arrivals, control, events, history, inbox, mail
-from epochnet.monitoring.options import Monitoring
+from epochnet.monitoring import control
+from epochnet.monitoring.alarms import health
+from epochnet.monitoring.epochs import events
+from epochnet.monitoring.inbox import files
+from epochnet.monitoring.options import Monitoring, settings_of
 from epochnet.store import times
-from epochnet.store.database import Record
+from epochnet.store.monitoring import arrivals, mails, monitors
+from epochnet.store.monitoring import events as event_store
+from epochnet.store.monitoring.records import Event, Run
 
 router = APIRouter(prefix="/v1/networks/{name}", tags=["monitoring"])
 
 
 @router.put("/monitoring", response_model=Monitoring)
 def put_monitoring(call: Writer, name: str, body: Monitoring) -> Response:
-    """Start monitoring, or replace all of its settings. No restart is needed."""
+    """Start monitoring, or replace all of its settings. No restart is needed.
+
+    If there is something to warn of, the answer also has `warnings`, as the network's state does.
+    """
 
     def work(connection: Connection) -> Any:
         network = control.configure(connection, call.network(connection, name), body.stored(), call.by)
         call.record(connection, network.id, "monitoring.set", f"{name}, revision {network.revision}")
-        return network.monitoring
+        warnings = control.warnings_on(connection, network)
+        return (network.monitoring or {}) | ({"warnings": warnings} if warnings else {})
 
     answer = call.commit(RootModel[dict[str, Any]], work)
     with suppress(OSError, InputError):  # it is the scheduler's, which may be on another machine
-        inbox.make_folder(call.settings, name)
+        files.make_folder(call.settings, name)
     return answer
 
 
@@ -38,20 +47,20 @@ def put_monitoring(call: Writer, name: str, body: Monitoring) -> Response:
 def get_monitoring(call: Reader, name: str) -> Any:
     """The settings that were given."""
     with call.database.reading() as connection:
-        return control.settings_of(call.network(connection, name))
+        return settings_of(call.network(connection, name))
 
 
 @router.get("/monitoring/state", response_model=shapes.NetworkState)
 def get_monitoring_state(call: Reader, name: str) -> Any:
     with call.database.snapshot() as connection:
-        return history.state_of(connection, call.network(connection, name))
+        return health.state_of(connection, call.network(connection, name))
 
 
 @router.post("/monitoring/runs", status_code=202, response_model=shapes.Run)
 def start_run(call: Writer, name: str, body: shapes.NewRun | None = None) -> Response:
     """Take what has arrived without waiting for the next slot, even while the schedule is paused."""
 
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Run:
         network = call.network(connection, name)
         run = control.run_now(connection, network, bool(body and body.backfill))
         call.record(connection, network.id, "monitoring.run", str(run.id))
@@ -64,7 +73,7 @@ def start_run(call: Writer, name: str, body: shapes.NewRun | None = None) -> Res
 def list_runs(call: Reader, name: str, paging: Pages) -> Any:
     """A run that found nothing is forgotten after a day."""
     with call.database.reading() as connection:
-        return history.listed_runs(connection, call.network(connection, name), paging)
+        return monitors.listed_runs(connection, call.network(connection, name), paging)
 
 
 @router.post("/monitoring/reprocess", status_code=202, response_model=shapes.Queued)
@@ -92,16 +101,16 @@ def list_arrivals(call: Reader, name: str, paging: Pages, outcome: arrivals.Outc
 @router.get("/monitoring/mails", response_model=Page[shapes.Mail])
 def list_mails(call: Reader, name: str, paging: Pages, status: DeliveryStatus | None = None) -> Any:
     with call.database.reading() as connection:
-        return mail.listed(connection, call.network(connection, name), paging, status)
+        return mails.listed(connection, call.network(connection, name), paging, status)
 
 
 @router.post("/events", status_code=201, response_model=shapes.Event)
 def create_event(call: Writer, name: str, body: shapes.NewEvent) -> Response:
     """Put a replaced prism, a new reference epoch or a note on record. The series stays continuous."""
 
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Event:
         network = call.network(connection, name)
-        control.settings_of(network)
+        settings_of(network)
         at = None if body.at is None else times.instant("at", body.at, network.time_zone)
         event = events.add(connection, network, by=call.by, at=at, **body.model_dump(exclude={"at"}))
         call.record(connection, network.id, "event.created", str(event.id))
@@ -115,58 +124,16 @@ def list_events(
     call: Reader, name: str, paging: Pages, point: str | None = None, withdrawn: bool = False
 ) -> Any:
     with call.database.reading() as connection:
-        return events.listed(connection, call.network(connection, name), paging, point, withdrawn)
+        return event_store.listed(connection, call.network(connection, name), paging, point, withdrawn)
 
 
 @router.post("/events/{id}/withdraw", response_model=shapes.Event)
 def withdraw_event(call: Writer, name: str, id: Id) -> Response:
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Event:
         network = call.network(connection, name)
-        control.settings_of(network)
+        settings_of(network)
         event = events.withdraw(connection, network, id)
         call.record(connection, network.id, "event.withdrawn", str(id))
         return event
 
     return call.commit(shapes.Event, work)
-
-
-@router.get("/alarms", response_model=Page[shapes.Alarm])
-def list_alarms(
-    call: Reader,
-    name: str,
-    paging: Pages,
-    period: Period,
-    point: str | None = None,
-    state: Literal["raised", "acknowledged", "cleared", "open"] | None = None,
-    kind: alarms.Kind | None = None,
-) -> Any:
-    """In the order in which they were raised. The state open stands for raised and acknowledged."""
-    with call.database.reading() as connection:
-        network = call.network(connection, name)
-        since, until = period.in_zone(network.time_zone)
-        return alarms.listed(
-            connection, network, paging, point=point, state=state, kind=kind, since=since, until=until
-        )
-
-
-@router.post("/alarms/{id}/acknowledge", response_model=shapes.Alarm)
-def acknowledge_alarm(
-    call: Writer, name: str, id: Id, body: shapes.Acknowledgement | None = None
-) -> Response:
-    """It stays open until its cause is gone."""
-
-    def work(connection: Connection) -> Record:
-        network = call.network(connection, name)
-        alarm = alarms.acknowledge(connection, network, id, call.by, body.note if body else "")
-        call.record(connection, network.id, "alarm.acknowledged", str(id))
-        return alarm
-
-    return call.commit(shapes.Alarm, work)
-
-
-@router.get("/alarms/{id}/changes", response_model=Page[shapes.AlarmChange])
-def list_alarm_changes(call: Reader, name: str, id: Id, paging: Pages) -> Any:
-    with call.database.reading() as connection:
-        return alarms.listed_changes(
-            connection, alarms.find(connection, call.network(connection, name), id), paging
-        )

@@ -14,7 +14,7 @@ from epochnet.model.errors import InputError
 from epochnet.model.survey import Points
 from epochnet.store import changes, networks, surveys, tables, uploads
 from epochnet.store.axes import has_axes, turned
-from epochnet.store.database import Record
+from epochnet.store.records import Network
 
 router = APIRouter(prefix="/v1/networks", tags=["networks"])
 
@@ -36,7 +36,7 @@ def create_network(call: Writer, body: NewNetwork) -> Response:
     call.check_reaches(body.name)
     settings, points = _settings_and_points(call, body)
 
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Network:
         network = networks.create(connection, body.name, settings, points, call.by)
         call.record(connection, network.id, "network.created", network.name)
         return network
@@ -57,7 +57,7 @@ def get_network(call: Reader, name: str) -> Any:
 
 
 def _revise(call: Writer, name: str, settings: dict[str, Any], points: Points | None) -> Response:
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Network:
         network = networks.revise(connection, call.network(connection, name), settings, points, call.by)
         call.record(connection, network.id, "network.revised", f"{name}, revision {network.revision}")
         return network
@@ -99,7 +99,7 @@ def upload_network_points(
 
 
 def _set_archived(call: Writer, name: str, archived: bool) -> Response:
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Network:
         network = call.network(connection, name)
         networks.set_archived(connection, tables.networks, network.id, archived)
         call.record(connection, network.id, "network.archived" if archived else "network.restored", name)

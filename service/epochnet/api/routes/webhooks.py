@@ -9,7 +9,7 @@ from epochnet.api import answers
 from epochnet.api.calls import Id, Pages, Reader, Writer
 from epochnet.api.requests import NewWebhook
 from epochnet.store import networks, tables, webhooks
-from epochnet.store.database import Record
+from epochnet.store.records import Webhook
 
 
 async def _writers_only(call: Reader) -> None:
@@ -24,7 +24,7 @@ router = APIRouter(
 
 @router.post("", status_code=201, response_model=answers.WebhookWithSecret)
 def create_webhook(call: Writer, name: str, body: NewWebhook) -> Response:
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Webhook:
         network = call.network(connection, name)
         webhook = webhooks.create(connection, network, body.url, body.events, call.by)
         call.record(connection, network.id, "webhook.created", str(webhook.id))
@@ -43,7 +43,7 @@ def list_webhooks(call: Reader, name: str, paging: Pages, archived: bool = False
 def archive_webhook(call: Writer, name: str, id: Id) -> Response:
     """Nothing more is sent to it, not even what is pending."""
 
-    def work(connection: Connection) -> Record:
+    def work(connection: Connection) -> Webhook:
         network = call.network(connection, name)
         networks.set_archived(connection, tables.webhooks, webhooks.find(connection, network, id).id, True)
         call.record(connection, network.id, "webhook.archived", str(id))

@@ -4,21 +4,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from epochnet.analysis.adjustment.regions import confidence_factor, ellipses
 from epochnet.model.arrays import FloatArray, IntArray
 from epochnet.model.frame import Axes, Frame
 from epochnet.model.units import RADIANS_PER
-from epochnet.monitoring import control, rules
-from epochnet.monitoring.options import DISPLACEMENTS, LEVELS
-from epochnet.monitoring.sightings import Sighting
 from epochnet.reports.layout import Heading, Section, counted, names_of, texts
 from epochnet.reports.plans import Movements, east_north
-from epochnet.reports.stored import clock
-from epochnet.store.database import Record
-from epochnet.store.monitoring_tables import alarms
-from epochnet.store.tables import observations
+from epochnet.series.rule import LEVELS
+from epochnet.series.vectors import lengths_of
+from epochnet.store import campaigns
+from epochnet.store.times import clock
 
 Item = Mapping[str, Any]
 
@@ -26,14 +23,14 @@ CONFIDENCE = 0.95
 LEVEL = f"{100 * CONFIDENCE:g} %"
 
 _MEANINGS = {
+    "alarm": "alarm",
+    "warning": "warning",
     "moved": "moved",
     "free": "no movement found",
     "fixed": "reference point",
     "datum": "station",
     "unknown": "unconfirmed",
 }
-OPEN_ALARMS = {"alarm": "alarm", "warning": "warning"}
-PAST_LEVELS = {"alarm": "past alarm level", "warning": "past warning level"}
 
 
 def numbers(items: Sequence[Item], *names: str) -> FloatArray:
@@ -48,43 +45,16 @@ def covariances_of(items: Sequence[Item]) -> FloatArray:
     return packed[:, [[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
 
 
-def lengths_of(vectors: FloatArray) -> FloatArray:
-    return np.where(np.isfinite(vectors).any(axis=1), np.sqrt(np.nansum(vectors**2, axis=1)), np.nan)
-
-
 def levels_by_point(open_alarms: Iterable[Item]) -> dict[str, str]:
     rising = sorted(open_alarms, key=lambda alarm: LEVELS.index(alarm["level"]))
     return {alarm["point"]: alarm["level"] for alarm in rising}
 
 
-def levels_passed(connection: Connection, network: Record, items: Sequence[Item]) -> dict[str, str]:
-    """The highest level that each point's displacement is significantly past, in these sightings alone.
-
-    Where one wrong reading could explain that, it counts only for a point that has had an alarm.
-    """
-    settings = control.settings_of(network)
-    alarmed = set(connection.scalars(select(alarms.c.point).filter_by(network_id=network.id).distinct()))
-    found: dict[str, str] = {}
-    for item in (item for item in items if item["moved"] and (item["checked"] or item["id"] in alarmed)):
-        limits, shift = settings.limits_of(item["id"]), Sighting.from_row(item).displacement
-        for level in LEVELS:
-            for quantity in DISPLACEMENTS:
-                if limit := limits.threshold(level, quantity):
-                    part = rules.part_of(shift, quantity, limits)
-                    if part.length >= limit and part.p_value < settings.alpha:
-                        found[item["id"]] = level
-    return found
-
-
 def sights_of(connection: Connection, revision_id: int, items: Sequence[Item]) -> IntArray:
-    """The sights of a campaign, as pairs of rows of `items`. There are none once its rows are pruned."""
+    """The sights of a campaign, as pairs of rows of `items`."""
     row = {item["id"]: number for number, item in enumerate(items)}
-    ends = connection.execute(
-        select(*observations.c["station", "target"]).filter_by(revision_id=revision_id).distinct()
-    )
-    return np.array([(row[a], row[b]) for a, b in ends if a in row and b in row], dtype=np.int64).reshape(
-        -1, 2
-    )
+    pairs = [(row[a], row[b]) for a, b in campaigns.sights(connection, revision_id) if a in row and b in row]
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
 
 def _style(item: Item) -> str:
@@ -99,11 +69,10 @@ def movements_of(
     items: Sequence[Item],
     axes: Axes | None,
     levels: Mapping[str, str],
-    meanings: Mapping[str, str],
     sights: IntArray,
     link: Callable[[str], str] | None = None,
 ) -> Movements:
-    """`levels` gives some points "warning" or "alarm", and `meanings` says what those two stand for."""
+    """`levels` gives some points the "warning" or "alarm" that stood."""
     frame, covariances = Frame(axes or "en"), covariances_of(items)
     x, y, dx, dy, dz, sd_dz = numbers(items, "x", "y", "dx", "dy", "dz", "sd_dz").T
     factor = confidence_factor(2, CONFIDENCE, None)
@@ -119,7 +88,7 @@ def movements_of(
         styles,
         styles,
         LEVEL,
-        {**meanings, **_MEANINGS},
+        _MEANINGS,
         {"used": sights},
         None if link is None else list(map(link, ids)),
     )
@@ -150,18 +119,17 @@ def displacement_section(
     items: Sequence[Item],
     axes: Axes | None,
     levels: Mapping[str, str],
-    meanings: Mapping[str, str],
     zone: str,
     more: Sequence[Heading] = (),
 ) -> Section:
-    """The points at a level come first, then the others by the size of their displacement."""
+    """The points with an alarm come first, then the others by the size of their displacement."""
     shifts = 1e3 * numbers(items, "dx", "dy", "dz")
     spread, lengths = 1e3 * numbers(items, "sd_dx", "sd_dy", "sd_dz"), lengths_of(shifts)
     names, newest = names_of(axes), max(item["observed_at"] for item in items)
     rank = np.nan_to_num(lengths) + [
         {"alarm": 2e12, "warning": 1e12}.get(levels.get(item["id"], ""), 0) for item in items
     ]
-    verdicts = ([meanings.get(levels.get(item["id"], ""), "").upper(), verdict_on(item)] for item in items)
+    verdicts = ([levels.get(item["id"], "").upper(), verdict_on(item)] for item in items)
     columns = [
         texts("point", (item["id"] for item in items)),
         texts("verdict", (", ".join(filter(None, words)) for words in verdicts)),

@@ -1,81 +1,86 @@
 """The monitoring report: what a network did in a period."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import islice
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import Connection
 
 from epochnet import __version__
 from epochnet.model.errors import InputError, listing
-from epochnet.monitoring import alarms, control, events, history
-from epochnet.monitoring.history import EVERYTHING
+from epochnet.monitoring.alarms import health, replay
+from epochnet.monitoring.alarms.replay import Spell
+from epochnet.monitoring.channels.catalogue import Catalogue
+from epochnet.monitoring.channels.source import Reach
+from epochnet.monitoring.epochs import history
 from epochnet.monitoring.options import DISPLACEMENTS, Monitoring
 from epochnet.reports import html
 from epochnet.reports.drawing.svg import Figure
 from epochnet.reports.facts import Facts, option_facts
 from epochnet.reports.layout import Heading, Section, Standing, axes_in_words, counted, texts
-from epochnet.reports.monitored import point
+from epochnet.reports.monitored import charts, point
 from epochnet.reports.monitored.displacements import (
-    PAST_LEVELS,
     Item,
     displacement_section,
-    lengths_of,
-    levels_passed,
     movement_in_words,
     movements_of,
     numbers,
     sights_of,
 )
+from epochnet.reports.monitored.state import amount_of, log_in_words
 from epochnet.reports.plans import movement_figures
-from epochnet.reports.stored import clock
-from epochnet.store import campaigns, series
-from epochnet.store.database import Record
-from epochnet.store.monitoring_tables import epochs, sightings
+from epochnet.series.rule import LEVELS, Evidence
+from epochnet.series.vectors import lengths_of
+from epochnet.store import campaigns
+from epochnet.store.database import now
+from epochnet.store.monitoring import epochs, events, positions
+from epochnet.store.monitoring.positions import Choice
+from epochnet.store.paging import EVERYTHING
+from epochnet.store.records import Network
+from epochnet.store.times import clock
 
 _FEWEST_CHARTS, _MOST_CHARTS = 4, 24
 
 
 def report_on_period(
-    connection: Connection, network: Record, since: datetime | None, until: datetime | None
+    connection: Connection, network: Network, since: datetime | None, until: datetime | None
 ) -> bytes:
     """On the epochs observed at or after `since` and before `until`, as they are known now."""
-    settings, zone = control.settings_of(network), network.time_zone
+    catalogue, zone = Catalogue(connection, network), network.time_zone
     if since and until and since >= until:
         raise InputError("The period ends before it starts. Swap its two times.")
-    state = history.state_of(connection, network)
-    listed = history.listed_epochs(connection, network, EVERYTHING, since, until).items
-    raised = alarms.listed(connection, network, EVERYTHING, since=since, until=until).items
+    state, end = health.state_of(connection, network), min(filter(None, [until, epochs.horizon(connection)]))
+    listed = epochs.listed(connection, network.id, EVERYTHING, since, end).items
+    spells = replay.spells(connection, network.id, since, until)
     happened = events.listed(connection, network, EVERYTHING).items
-    during = [
-        *([sightings.c.observed_at >= since] if since else []),
-        *([sightings.c.observed_at < until] if until else []),
-    ]
-    items = _last_sightings(connection, network, *during)
-    levels, sections = levels_passed(connection, network, items), []
+    items = positions.last_items(connection, network.id, Choice(since, end))
+    levels, sections = replay.levels_of(spells), []
     figures: list[Figure] = []
     if items:
         newest = next(epoch for epoch in reversed(listed) if epoch["status"] != "failed")
         sights = sights_of(
             connection, campaigns.find(connection, network, newest["campaign"]).revision_id, items
         )
-        figures += movement_figures(movements_of(items, state["axes"], levels, PAST_LEVELS, sights))
-        more = _over_the_period(connection, network, items, since, during)
-        table = displacement_section(items, state["axes"], levels, PAST_LEVELS, zone, more)
-        note = "Change is the length of the movement since the last sighting before the period. " * bool(
-            since
-        )
+        figures += movement_figures(movements_of(items, state["axes"], levels, sights))
+        more = _over_the_period(connection, network, items, since, end)
+        table = displacement_section(items, state["axes"], levels, zone, more)
+        note = "Change is the length of the movement since the last epoch before the period. " * bool(since)
         note += "Peak is the largest total in a sound epoch. Checked peak leaves out unchecked ones."
         sections.append(
             replace(table, title="Displacements at the end of the period", notes=[*table.notes, note])
         )
-        alarmed = {alarm["point"] for alarm in raised} | set(levels)
-        for name in _charted(table, alarmed):
-            figures += _chart(connection, network, settings, name, since, until, happened)
+        for name in _charted(table, {one.alarm.point for one in spells if one.alarm.point}):
+            figures += _chart(catalogue, name, since, end, happened)
+    figures += _other_charts(catalogue, spells, since, end, happened)
 
+    unraised = _past_without_an_alarm(catalogue, spells, since, end)
+    if until is None or until > now(connection):
+        gaps = state["problems"]
+    else:
+        gaps = list(filter(None, [health.staleness(connection, network, until)]))
     happened = [
         one for one in happened if (not since or one["at"] >= since) and (not until or one["at"] < until)
     ]
@@ -87,45 +92,39 @@ def report_on_period(
         "period_report.html",
         subject=f"{network.name}: {clock(ends[0], zone) or 'the start'} to {clock(ends[1], zone) or 'now'}",
         description=network.description,
-        standing=_standing(raised, listed, levels),
-        verdict=_verdict(listed, items, levels, zone),
-        alarms=_alarm_section(raised, zone),
+        standing=_standing(spells, listed, unraised, bool(gaps) or not catalogue.watched),
+        verdict=_verdict(listed, items, levels, unraised, gaps, zone),
+        alarms=_alarm_section(spells, zone),
         figures=figures,
         sections=[*sections, _event_section(happened, zone), _unsound_section(listed, zone)],
-        basis=_basis(network, settings, state, listed),
-        options=option_facts(settings.to_dict()),
+        basis=_basis(network, catalogue.settings, state, listed),
+        options=option_facts(catalogue.settings.to_dict()),
         most=html.MOST_ROWS,
     )
 
 
-def _last_sightings(connection: Connection, network: Record, *conditions: ColumnElement[bool]) -> list[Item]:
-    rows = connection.execute(series.last_sightings(network.id, *conditions))
-    return [{**row._asdict(), "id": row.point} for row in rows]
+def _past_without_an_alarm(
+    catalogue: Catalogue, spells: Sequence[Spell], since: datetime | None, end: datetime
+) -> list[str]:
+    """The channels that ended the period past today's threshold, with nothing raised."""
+    raised = {one.alarm.channel for one in spells if one.level_at_the_end}
+    entries = [entry for name, entry in catalogue.watched.items() if name not in raised]
+    found = catalogue.read(entries, Reach(until=end, count=1))
+    return [
+        entry.name
+        for entry in entries
+        if len(samples := found[entry.name])
+        and (since is None or samples.time_of(-1) >= since)
+        and abs(Evidence(samples, entry.rule).values[-1]) >= entry.rule.lowest
+    ]
 
 
 def _over_the_period(
-    connection: Connection,
-    network: Record,
-    items: Sequence[Item],
-    since: datetime | None,
-    during: Sequence[ColumnElement[bool]],
+    connection: Connection, network: Network, items: Sequence[Item], since: datetime | None, end: datetime
 ) -> list[Heading]:
-    x, y, z = (func.coalesce(column * column, 0.0) for column in sightings.c["dx", "dy", "dz"])
-    largest = select(
-        sightings.c.point,
-        func.max(x + y + z).label("all"),
-        func.max(x + y + z).filter(sightings.c.checked).label("checked"),
-    ).join(epochs, epochs.c.id == sightings.c.epoch_id)
-    largest = largest.where(sightings.c.network_id == network.id, series.STANDING, ~sightings.c.weak, *during)
-    squares = {row.point: row._asdict() for row in connection.execute(largest.group_by(sightings.c.point))}
-    peak, checked = (
-        1e3 * np.sqrt(numbers([squares.get(item["id"], {}) for item in items], "all", "checked")).T
-    )
-    earlier = (
-        _last_sightings(connection, network, sightings.c.observed_at < since, ~sightings.c.weak)
-        if since
-        else []
-    )
+    peaks = positions.peaks(connection, network.id, since, end)
+    peak, checked = 1e3 * np.array([peaks.get(item["id"], (np.nan, np.nan)) for item in items]).T
+    earlier = positions.last_items(connection, network.id, Choice(until=since, sound=True)) if since else []
     before = {item["id"]: item for item in earlier}
     changes = numbers(items, "dx", "dy", "dz") - numbers(
         [before.get(item["id"], {}) for item in items], "dx", "dy", "dz"
@@ -144,40 +143,62 @@ def _charted(table: Section, alarmed: set[str]) -> list[str]:
 
 
 def _chart(
-    connection: Connection,
-    network: Record,
-    settings: Monitoring,
-    name: str,
-    since: datetime | None,
-    until: datetime | None,
-    happened: Sequence[Item],
+    catalogue: Catalogue, name: str, since: datetime | None, end: datetime, happened: Sequence[Item]
 ) -> list[Figure]:
-    """The quantities that have levels or, with none, each coordinate."""
-    found, limits = (
-        history.of_point(connection, network, name, since=since, until=until),
-        settings.limits_of(name),
-    )
+    """The quantities that have thresholds or, with none, each coordinate."""
+    network, limits = catalogue.network, catalogue.settings.limits_of(name)
+    found = history.of_point(catalogue.connection, network, name, since=since, until=end)
     own = [event for event in happened if event["point"] in (None, name)]
     figures = point.series_figures(found["items"], found["axes"], limits, own, network.time_zone)
     count = sum(limits.is_set(quantity) for quantity in DISPLACEMENTS) or 3
-    return [replace(figure, title=f"{name}: {figure.title.lower()}") for figure in islice(figures, count)]
+    named = [replace(figure, title=f"{name}: {figure.title.lower()}") for figure in islice(figures, count)]
+    return [*named, *charts.view_figures(catalogue, name, since, end, own)]
 
 
-def _standing(raised: Sequence[Item], listed: Sequence[Item], levels: dict[str, str]) -> Standing:
-    if raised:
-        counts = Counter(alarm["level"] for alarm in raised)
-        words = " and ".join(counted(counts[level], level) for level in ("alarm", "warning") if counts[level])
+def _other_charts(
+    catalogue: Catalogue,
+    spells: Sequence[Spell],
+    since: datetime | None,
+    end: datetime,
+    happened: Sequence[Item],
+) -> list[Figure]:
+    """Of the watched channels that belong to no point. Those with an alarm come first."""
+    raised, general = {one.alarm.channel for one in spells}, [one for one in happened if one["point"] is None]
+    entries = [entry for entry in catalogue.watched.values() if entry.base.point is None]
+    entries.sort(key=lambda entry: entry.name not in raised)
+    return [
+        figure
+        for entry in entries[:_MOST_CHARTS]
+        for figure in charts.channel_figures(catalogue, entry, since, end, general)
+    ]
+
+
+def _standing(
+    spells: Sequence[Spell], listed: Sequence[Item], unraised: Sequence[str], has_gaps: bool
+) -> Standing:
+    if spells:
+        counts = Counter(one.worst.level for one in spells)
+        words = " and ".join(counted(counts[level], level) for level in LEVELS[::-1] if counts[level])
         return Standing("alarm" if counts["alarm"] else "warning", f"{words} in this period")
-    if levels:
+    if unraised:
         return Standing(
-            "warning", f"No alarm was raised, but {counted(len(levels), 'point')} ended past a level"
+            "warning", f"No alarm was raised, but {counted(len(unraised), 'value')} ended past a threshold"
         )
-    if any(epoch["status"] == "sound" for epoch in listed):
-        return Standing("ok", "No alarm in this period")
-    return Standing("warning", "No sound epoch in this period")
+    if not any(epoch["status"] == "sound" for epoch in listed):
+        return Standing("warning", "No sound epoch in this period")
+    if has_gaps:
+        return Standing("warning", "No alarm in this period, but it was not watched to its end")
+    return Standing("ok", "No alarm in this period")
 
 
-def _verdict(listed: Sequence[Item], items: Sequence[Item], levels: dict[str, str], zone: str) -> list[str]:
+def _verdict(
+    listed: Sequence[Item],
+    items: Sequence[Item],
+    levels: Mapping[str, str],
+    unraised: Sequence[str],
+    gaps: Sequence[str],
+    zone: str,
+) -> list[str]:
     counts = Counter(epoch["status"] for epoch in listed)
     lines = [
         f"{counted(len(listed), 'epoch')}: {counts['sound']} sound, {counts['weak']} weak and "
@@ -185,36 +206,42 @@ def _verdict(listed: Sequence[Item], items: Sequence[Item], levels: dict[str, st
     ]
     if words := movement_in_words(items, zone):
         lines.append(f"At the end, {words}")
-    for level in ("alarm", "warning"):
+    for level, words in (("alarm", "In alarm"), ("warning", "With a warning")):
         if names := [name for name, own in levels.items() if own == level]:
-            lines.append(f"Past today's {level} level at the end: {listing(names, 20)}.")
-    return lines
+            lines.append(f"{words} at the end: {listing(names, 20)}.")
+    if unraised:
+        lines.append(f"Past today's threshold at the end, with no alarm: {listing(unraised, 20)}.")
+    return [*lines, *(f"At the end: {gap}" for gap in gaps)]
 
 
-def _alarm_section(raised: Sequence[Item], zone: str) -> Section:
-    def fate(alarm: Item) -> str:
-        words = [f"raised {clock(alarm['raised_at'], zone)}"]
-        if alarm["acknowledged_at"]:
-            note = f" ({alarm['note']})" if alarm["note"] else ""
-            words.append(
-                f"acknowledged {clock(alarm['acknowledged_at'], zone)} by {alarm['acknowledged_by']}{note}"
-            )
+def _alarm_section(spells: Sequence[Spell], zone: str) -> Section:
+    def peak(one: Spell) -> str:
+        return (
+            f"{amount_of(one.alarm, one.peak.value)} on {clock(one.peak.observed_at, zone)}"
+            if one.peak
+            else ""
+        )
+
+    def record(one: Spell) -> str:
         return "; ".join(
-            [*words, f"cleared {clock(alarm['cleared_at'], zone)}" if alarm["cleared_at"] else "still open"]
+            [*log_in_words(one.entries, one.alarm, zone), *["open at the end"] * bool(one.level_at_the_end)]
         )
 
     columns = [
-        texts("level", (alarm["level"] for alarm in raised)),
-        texts("cause", (alarm["message"] for alarm in raised)),
-        texts("record", map(fate, raised)),
+        texts("no.", (str(one.alarm.id) for one in spells)),
+        texts("level", (one.worst.level for one in spells)),
+        texts("cause", (one.worst.message for one in spells)),
+        texts("peak", map(peak, spells)),
+        texts("record", map(record, spells)),
     ]
-    return Section("Alarms", columns=columns)
+    note = "Those that stood in the period, at their highest level in it, and with their peak up to its end."
+    return Section("Alarms", notes=[note] * bool(spells), columns=columns)
 
 
 def _event_section(happened: Sequence[Item], zone: str) -> Section:
     columns = [
         texts("time", (clock(event["at"], zone) for event in happened)),
-        texts("event", map(point.event_name, happened)),
+        texts("event", map(charts.event_name, happened)),
         *(texts(key, (event[key] for event in happened)) for key in ("point", "note")),
     ]
     return Section("Events", columns=columns)
@@ -229,7 +256,7 @@ def _unsound_section(listed: Sequence[Item], zone: str) -> Section:
     return Section("Weak and failed epochs", columns=columns)
 
 
-def _basis(network: Record, settings: Monitoring, state: Item, listed: Sequence[Item]) -> Facts:
+def _basis(network: Network, settings: Monitoring, state: Item, listed: Sequence[Item]) -> Facts:
     datums = Counter(tuple(epoch["datum_points"]) for epoch in listed if epoch["datum_points"])
     usual = [f"{listing(names, 20)}, in {counted(count, 'epoch')}" for names, count in datums.most_common(3)]
     return [
@@ -239,6 +266,6 @@ def _basis(network: Record, settings: Monitoring, state: Item, listed: Sequence[
         ("Datum", "; ".join(usual) + "; and others" * (len(datums) > 3) or "none"),
         ("Axes", axes_in_words(state["axes"])),
         ("Units", f"displacements in mm, settings in m and days, times in {network.time_zone}"),
-        *((f"Levels: {name.lower()}", words) for name, words in point.level_facts(settings)),
+        *((f"Thresholds: {name.lower()}", words) for name, words in point.threshold_facts(settings)),
         ("Written by", f"epochnet {__version__}"),
     ]

@@ -8,33 +8,36 @@ import numpy as np
 from epochnet.analysis.adjustment.regions import confidence_factor
 from epochnet.model.arrays import FloatArray
 from epochnet.model.frame import Axes
-from epochnet.monitoring.options import LEVELS, QUANTITIES, Limits, Quantity
+from epochnet.monitoring.options import QUANTITIES, Limits, Quantity
 from epochnet.reports.drawing import series
 from epochnet.reports.drawing.svg import Figure
 from epochnet.reports.layout import Heading, Section, names_of, texts
+from epochnet.reports.monitored.charts import chart
 from epochnet.reports.monitored.displacements import (
     CONFIDENCE,
     LEVEL,
     Item,
     covariances_of,
-    lengths_of,
     numbers,
     verdict_on,
 )
-from epochnet.reports.stored import clock
+from epochnet.series.channel import Channel
+from epochnet.series.rule import LEVELS
+from epochnet.series.samples import DAY, latest
+from epochnet.series.vectors import lengths_of
+from epochnet.store.times import clock, duration
 
-_MOST_RINGS = 200
 QUANTITY_NAMES = {
     "displacement": "Total displacement",
     "horizontal": "Horizontal displacement",
     "vertical": "Vertical displacement",
     "along": "Displacement along the axis",
     "velocity": "Velocity",
+    "median_displacement": "Moving median, total",
+    "median_horizontal": "Moving median, horizontal",
+    "median_vertical": "Moving median, vertical",
+    "median_along": "Moving median, along the axis",
 }
-
-
-def event_name(event: Item) -> str:
-    return {"zero_epoch": "reference"}.get(event["kind"], str(event["kind"]).replace("_", " "))
 
 
 def _along(directions: FloatArray, shifts: FloatArray, covariances: FloatArray) -> FloatArray:
@@ -48,7 +51,7 @@ def _along(directions: FloatArray, shifts: FloatArray, covariances: FloatArray) 
 def _quantities(
     items: Sequence[Item], axes: Axes | None, limits: Limits
 ) -> Iterator[tuple[str, Quantity | None, FloatArray, FloatArray]]:
-    """Title, the quantity whose levels apply, values and sd. First come those that have levels."""
+    """Title, the quantity whose thresholds apply, values and sd. First come those that have thresholds."""
     shifts, covariances = numbers(items, "dx", "dy", "dz"), covariances_of(items)
     if "sd_dx" not in items[0]:  # not monitored: each epoch has only its own precision
         covariances = numbers(items, "sd_x", "sd_y", "sd_z")[:, None] ** 2 * np.eye(3)
@@ -58,8 +61,9 @@ def _quantities(
     )
     for quantity, mask in lengths:
         if limits.is_set(quantity):
-            size = lengths_of(part := shifts * mask)
-            sd = _along(part / np.where(size > 0, size, np.nan)[:, None], shifts, covariances)
+            own = lengths_of(part := shifts * mask)
+            size = lengths_of(latest(part, 1)[:, 0]) + 0.0 * own  # a levelling leaves the plan as it was
+            sd = _along(part / np.where(own > 0, own, np.nan)[:, None], shifts, covariances)
             yield QUANTITY_NAMES[quantity], quantity, size, sd
     if limits.is_set("along") and limits.axis:
         unit = np.array(limits.axis) / np.linalg.norm(limits.axis) * np.isfinite(shifts)
@@ -73,38 +77,15 @@ def _quantities(
 def series_figures(
     items: Sequence[Item], axes: Axes | None, limits: Limits, events: Sequence[Item], zone: str
 ) -> Iterator[Figure]:
-    if not items:
-        return
-    times = np.array([item["observed_at"].timestamp() for item in items])
-    weak = np.array([bool(item.get("weak")) for item in items])
-    unchecked = np.array([not item.get("checked", True) for item in items]) & ~weak
-    if unchecked.sum() > _MOST_RINGS:  # it is the rule at this point, and rings would hide the line
-        unchecked[:] = False
-    marks = [(event["at"].timestamp(), event_name(event)) for event in events]
-    marks = [mark for mark in marks if times[0] <= mark[0] <= times[-1]]
-    for title, quantity, values, sd in _quantities(items, axes, limits):
-        if not np.isfinite(values).any():
-            continue
-        levels = {
-            level: 1e3 * limit
-            for level in LEVELS
-            if quantity and (limit := limits.threshold(level, quantity))
-        }
-        signs = (1, -1) if quantity in ("vertical", "along") else (1,)
-        lines = [(str(level), sign * limit) for level, limit in levels.items() for sign in signs]
-        spread = 1e3 * sd * confidence_factor(1, CONFIDENCE, None)
-        drawing = series.draw(
-            series.Series(times, 1e3 * values, spread, weak, "mm", ZoneInfo(zone), lines, marks, unchecked),
-            title,
-        )
-        legend = [("band", f"{LEVEL} confidence")]
-        legend += [
-            (f"limit {level}", f"{level} at {'±' * (len(signs) > 1)}{limit:g} mm")
-            for level, limit in levels.items()
-        ]
-        legend += [("weak", "weak epoch")] * bool(weak.any()) + [("event", "event")] * bool(marks)
-        legend += [("unchecked", "unchecked: it may be one wrong reading")] * bool(unchecked.any())
-        yield Figure(title, drawing, legend=legend)
+    for title, quantity, values, sd in _quantities(items, axes, limits) if items else ():
+        if np.isfinite(values).any():
+            thresholds = {
+                level: 1e3 * limit
+                for level in LEVELS
+                if quantity and (limit := limits.threshold(level, quantity))
+            }
+            is_signed = quantity in ("vertical", "along")
+            yield chart(title, items, 1e3 * values, 1e3 * sd, "mm", thresholds, is_signed, events, zone)
 
 
 def inverse_velocity_figures(trend: Item, zone: str) -> Iterator[Figure]:
@@ -135,46 +116,38 @@ def last_in_words(item: Item, axes: Axes | None, zone: str) -> str:
     return f"On {clock(item['observed_at'], zone)}: {size}{': ' * bool(verdict)}{verdict}."
 
 
-def trend_facts(trend: Item, limits: Limits, zone: str) -> list[tuple[str, str]]:
-    facts = []
-    for name, key, unit in (
-        ("Recent velocity", "recent_velocity", "mm a day"),
-        ("Mean velocity", "velocity", "mm a day"),
-        ("Acceleration", "acceleration", "mm a day²"),
+def trend_facts(trend: Item, channel: Channel, zone: str) -> list[tuple[str, str]]:
+    facts, (factor, unit) = [], channel.shown
+
+    def rate(value: float, digits: int) -> str:
+        return np.format_float_positional(factor * value, digits, fractional=False, trim="-")
+
+    for name, key, per in (
+        ("Recent velocity", "recent_velocity", "a day"),
+        ("Mean velocity", "velocity", "a day"),
+        ("Acceleration", "acceleration", "a day²"),
     ):
-        if (found := trend[key]) and found["size"] is not None:
+        if found := trend[key]:
+            window = f" over {duration(DAY * found['window_days'])}"
             remark = "significant" if found["significant"] else "not significant"
-            facts.append((name, f"{_rate(found['size'], 3)} {unit}, sd {_rate(found['sd'], 2)} ({remark})"))
+            facts.append(
+                (
+                    name,
+                    f"{rate(found['value'], 3)} {unit} {per}{window}, sd {rate(found['sd'], 2)} ({remark})",
+                )
+            )
     if step := trend["step"]:
-        facts.append(
-            (
-                "Step",
-                f"{1e3 * step['size']:.1f} mm between {clock(step['after'], zone)} and "
-                f"{clock(step['before'], zone)}",
-            )
-        )
+        between = f"between {clock(step['after'], zone)} and {clock(step['before'], zone)}"
+        facts.append(("Step", f"{channel.amount(step['value'])} {between}"))
     if failure := trend["failure"]:
+        day = clock(failure["at"], zone)[:10]
         facts.append(
-            (
-                "Inverse velocity",
-                f"reaches zero on {clock(failure['at'], zone)[:10]}, with an sd of {failure['sd_days']:.1f} "
-                f"days",
-            )
+            ("Inverse velocity", f"reaches zero on {day}, with an sd of {failure['sd_days']:.1f} days")
         )
-    return [
-        *facts,
-        (
-            "Levels",
-            "; ".join(f"{name.lower()}: {words}" for name, words in level_facts(limits)) or "none is set",
-        ),
-    ]
+    return facts
 
 
-def _rate(metres: float, digits: int) -> str:
-    return np.format_float_positional(1e3 * metres, digits, fractional=False, trim="-")
-
-
-def level_facts(limits: Limits) -> list[tuple[str, str]]:
+def threshold_facts(limits: Limits) -> list[tuple[str, str]]:
     facts = []
     for quantity in QUANTITIES:
         unit = "mm a day" if quantity == "velocity" else "mm"

@@ -1,65 +1,89 @@
-"""A monitored network's state now: its headline, and its open alarms."""
+"""A monitored network's state now: its headline, and its alarms with their logs."""
 
-import math
-from datetime import datetime, timedelta
+from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
-from epochnet.monitoring import alarms, control, history, rules
-from epochnet.monitoring.options import DISPLACEMENTS, LEVELS, QUANTITIES, Limits, Monitoring, Quantity
-from epochnet.monitoring.sightings import Sighting
+from epochnet.model.errors import listing
+from epochnet.monitoring.options import Monitoring
 from epochnet.reports.layout import Standing, counted
-from epochnet.reports.stored import clock
-from epochnet.store.database import Record
+from epochnet.series.channel import amount
+from epochnet.series.rule import LEVELS
+from epochnet.store.monitoring import alarms
+from epochnet.store.monitoring.records import Alarm, LogEntry
 from epochnet.store.paging import Item
+from epochnet.store.records import Network
+from epochnet.store.times import clock
 
-_OVERDUE = timedelta(minutes=5)
 
-
-def network_standing(state: Item, settings: Monitoring, now: datetime) -> Standing:
-    """All is well only if something is watching."""
+def network_standing(state: Item, settings: Monitoring) -> Standing:
+    """All is well only if it is being watched."""
     counts = [
         counted(state[f"open_{level}s"], f"open {level}") for level in LEVELS[::-1] if state[f"open_{level}s"]
     ]
-    last = state["last_epoch"]
     if counts:
         return Standing(state["level"], ", ".join(counts))
-    if state["next_run_at"] and now - state["next_run_at"] > _OVERDUE:
-        return Standing("warning", "The scheduled run is overdue")
-    if last is None:
-        return Standing("plain", "No epoch yet")
-    if last["status"] != "sound":
-        return Standing("warning", f"The last epoch {'is weak' if last['status'] == 'weak' else 'failed'}")
-    if not any(
-        one.is_set(*QUANTITIES) for one in (settings, *settings.groups.values(), *settings.points.values())
-    ):
-        return Standing("plain", "No alarm level is set")
-    return (
-        Standing("plain", "Paused, with no open alarm")
-        if state["paused"]
-        else Standing("ok", "No open alarm")
+    if state["unconfirmed"]:
+        return Standing(
+            "warning", f"{counted(len(state['unconfirmed']), 'value')} past a threshold, not yet confirmed"
+        )
+    if state["watching"]:
+        return Standing("ok", "No open alarm")
+    if not settings.has_thresholds:
+        return Standing("plain", "No threshold is set")
+    return Standing("warning", "Not being watched" if state["last_epoch"] else "No epoch yet")
+
+
+def doubts_of(state: Item) -> list[str]:
+    """Why no news may not be good news."""
+    unconfirmed = (
+        f"Past a threshold in the last sample, and not yet confirmed: {listing(state['unconfirmed'])}."
     )
+    return [*state["problems"], *[unconfirmed] * bool(state["unconfirmed"])]
 
 
-def open_alarms(connection: Connection, network: Record) -> list[Item]:
-    """The most urgent first. A message tells how an alarm began, and "latest" what was seen since."""
-    found = [{**alarm._asdict(), "latest": ""} for alarm in alarms.open_alarms(connection, network.id)]
-    if network.monitoring and (moved := [alarm for alarm in found if alarm["quantity"] in DISPLACEMENTS]):
-        last = {item["id"]: item for item in history.points_at(connection, network)["items"]}
-        settings = control.settings_of(network)
-        for alarm in moved:
-            if (item := last.get(alarm["point"])) and item["observed_at"] > alarm["observed_at"]:
-                alarm["latest"] = _latest(
-                    item, alarm["quantity"], settings.limits_of(item["id"]), network.time_zone
-                )
-    return sorted(
-        found, key=lambda alarm: (alarm["level"] != "alarm", alarm["state"] != "raised", alarm["id"])
-    )
+def open_alarms(connection: Connection, network: Network) -> list[Item]:
+    """The most urgent first. A message tells what brought the level, and "latest" what was seen since."""
+    found, items = alarms.standing(connection, network.id), []
+    watches = alarms.watched(connection, network.id) if found else {}
+    for alarm in sorted(found, key=lambda one: (one.level != "alarm", one.state != "raised", one.id)):
+        latest, watch = "", watches.get(alarm.channel or "")
+        if watch and watch.observed_at and alarm.observed_at and watch.observed_at > alarm.observed_at:
+            latest = (
+                f"Latest: {amount_of(alarm, watch.value)} on {clock(watch.observed_at, network.time_zone)}."
+            )
+        items.append(alarm._asdict() | {"latest": latest, "peak": peak_of(alarm, network.time_zone)})
+    return items
 
 
-def _latest(item: Item, quantity: Quantity, limits: Limits, zone: str) -> str:
-    if not limits.is_set(quantity):
-        return ""
-    size = rules.part_of(Sighting.from_row(item).displacement, quantity, limits).length
-    doubt = ", unconfirmed" * (item["weak"] or not item["checked"])
-    return f"Latest: {1e3 * size:.1f} mm on {clock(item['observed_at'], zone)}{doubt}." * math.isfinite(size)
+def amount_of(alarm: Alarm, value: float | None) -> str:
+    """A point's lengths are read in millimetres."""
+    in_millimetres = alarm.point is not None and alarm.unit in ("m", "m/day")
+    return "" if value is None or alarm.unit is None else amount(value, alarm.unit, in_millimetres)
+
+
+def peak_of(alarm: Alarm, zone: str) -> str:
+    size = amount_of(alarm, alarm.peak_value)
+    return size and f"{size} on {clock(alarm.peak_at, zone)}"
+
+
+def log_in_words(entries: Sequence[LogEntry], alarm: Alarm, zone: str) -> list[str]:
+    """A line for each entry, at the time of its observation or, if it has none, of its writing."""
+    lines = []
+    for entry in entries:
+        time = clock(entry.observed_at or entry.created_at, zone)
+        if entry.change in ("acknowledged", "noted"):
+            by = f" by {entry.created_by}" if entry.created_by else ""
+            lines.append(f"{entry.change} {time}{by}{f': {entry.note}' if entry.note else ''}")
+        elif entry.change == "cleared":
+            lines.append(f"cleared {time}")
+        else:
+            what = {"raised": f"{entry.level} raised", "lowered": "lowered to a warning"}.get(
+                entry.change, entry.change
+            )
+            size, limit = amount_of(alarm, entry.value), amount_of(alarm, entry.threshold)
+            details = f" at {size}, threshold {limit}" if size else ""
+            if alarm.kind == "failed_epoch":  # each entry has a cause of its own
+                details = f": {entry.message}"
+            lines.append(f"{what} {time}{details}")
+    return lines

@@ -1,0 +1,208 @@
+"""Whether a network is being watched, and if not, why. It is worked out on reading, so it needs no worker."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from sqlalchemy import Connection
+
+from epochnet.model.errors import listing
+from epochnet.monitoring.alarms import advice, blindness
+from epochnet.monitoring.channels.catalogue import Catalogue
+from epochnet.monitoring.options import QUANTITIES
+from epochnet.series.habits import MOST_REMEMBERED
+from epochnet.series.rule import rank
+from epochnet.store import presence, webhooks
+from epochnet.store.database import now
+from epochnet.store.monitoring import alarms, epochs, mails, monitors
+from epochnet.store.monitoring.backlog import Backlog
+from epochnet.store.monitoring.records import Alarm, Epoch, Monitor, Watch
+from epochnet.store.paging import Item, Paging
+from epochnet.store.records import Network
+from epochnet.store.times import clock, duration
+
+_STALE_AFTER = 3  # usual pauses
+_LONGEST_WAIT = timedelta(minutes=5)
+
+
+def state_of(connection: Connection, network: Network) -> Item:
+    """The network at a glance. `level` is the highest among its open alarms."""
+    catalogue, monitor = Catalogue(connection, network), monitors.of(connection, network.id)
+    standing, watches = alarms.standing(connection, network.id), alarms.watched(connection, network.id)
+    problems = list(_Inspection(catalogue, monitor, standing, watches, now(connection)).problems())
+    last = epochs.listed(
+        connection, network.id, Paging(1, descending=True), until=epochs.horizon(connection)
+    ).items
+    zero, levels = (
+        epochs.of_campaign(connection, monitor.reference_campaign_id),
+        [one.level for one in standing],
+    )
+    return {
+        "axes": zero.axes if zero else network.axes,
+        "reference": zero.campaign if zero else None,
+        "level": max(levels, key=rank, default=None),
+        "open_alarms": levels.count("alarm"),
+        "open_warnings": levels.count("warning"),
+        "last_epoch": last[0] if last else None,
+        "next_run_at": monitor.next_run_at,
+        "paused": catalogue.settings.paused,
+        "waiting_epochs": Backlog(connection, network.id).count() + bool(monitor.job_id),
+        "watching": not problems,
+        "problems": problems,
+        "unconfirmed": _unconfirmed(catalogue, standing, watches),
+        "warnings": advice.on_settings(catalogue, watches),
+    }
+
+
+def _unconfirmed(catalogue: Catalogue, standing: Sequence[Alarm], watches: Mapping[str, Watch]) -> list[str]:
+    """The channels whose last value is past a threshold that has not been raised."""
+    raised = {alarm.channel: alarm.level for alarm in standing}
+    return [
+        name
+        for name, entry in catalogue.watched.items()
+        if (watch := watches.get(name))
+        and rank(entry.rule.level_at(abs(watch.value or 0.0))) > rank(raised.get(name))
+    ]
+
+
+def staleness(connection: Connection, network: Network, time: datetime) -> str | None:
+    """Why the data was not fresh at that time, if there was any and it was not."""
+    last = epochs.newest(connection, network.id, MOST_REMEMBERED, until=time + epochs.CLOCK_SLACK)
+    if not last:
+        return None
+    age, limit = (
+        (time - last[0].observed_at).total_seconds(),
+        blindness.patience(network, last, _STALE_AFTER, time),
+    )
+    if age <= limit:
+        return None
+    return (
+        f"The data is stale: the newest epoch, of {clock(last[0].observed_at, network.time_zone)}, is "
+        f"{duration(age)} old, and one is due within {duration(limit)}."
+    )
+
+
+@dataclass
+class _Inspection:
+    catalogue: Catalogue
+    monitor: Monitor
+    standing: Sequence[Alarm]
+    watches: Mapping[str, Watch]
+    time: datetime
+
+    def __post_init__(self) -> None:
+        self.connection, self.network = self.catalogue.connection, self.catalogue.network
+        self.settings = self.catalogue.settings
+
+    def _clock(self, time: datetime) -> str:
+        return clock(time, self.network.time_zone)
+
+    def problems(self) -> Iterator[str]:
+        yield from self._of_the_settings()
+        yield from self._of_the_processes()
+        if stale := staleness(self.connection, self.network, self.time):
+            yield stale
+        yield from self._of_the_epochs()
+        yield from self._of_the_alarms(bool(stale))
+        yield from self._of_the_channels(bool(stale))
+        yield from self._of_the_queue()
+        yield from self._of_the_notifications()
+
+    def _of_the_settings(self) -> Iterator[str]:
+        if self.network.archived_at:
+            yield "The network is archived."
+        if self.settings.paused:
+            yield "The schedule is paused."
+        if not self.settings.has_thresholds:
+            yield "No threshold is set."
+
+    def _of_the_processes(self) -> Iterator[str]:
+        alive = presence.alive(self.connection)
+        if not any(process.role == "scheduler" for process in alive):
+            yield "No scheduler is running, so no file is read and nobody is notified."
+        if not any("monitoring" in process.queues for process in alive):
+            yield "No worker serves the monitoring queue, so no epoch is processed."
+
+    def _of_the_epochs(self) -> Iterator[str]:
+        horizon = epochs.horizon(self.connection)
+        if (present := epochs.present(self.connection, self.network.id)) and present.status == "weak":
+            yield f'The last epoch, "{present.campaign}", is weak. {present.cause}'
+        if failed := self._failed_since(present, horizon):
+            yield f'The last epoch, "{failed.campaign}", failed. {failed.cause}'
+        elif present is None and not any(watch.observed_at for watch in self.watches.values()):
+            yield "No epoch has been processed yet."
+        if ahead := epochs.listed(self.connection, self.network.id, Paging(10), since=horizon).items:
+            names = listing([f'"{one["campaign"]}" ({self._clock(one["observed_at"])})' for one in ahead], 3)
+            yield f"Dated in the future: {names}. Check the logger's clock, and archive what is wrong."
+
+    def _failed_since(self, present: Epoch | None, horizon: datetime) -> Epoch | None:
+        since = present.observed_at if present else None
+        return next(
+            iter(epochs.newest(self.connection, self.network.id, 1, since, horizon, status="failed")), None
+        )
+
+    def _of_the_alarms(self, is_stale: bool) -> Iterator[str]:
+        for kind, words in (
+            ("missing_point", "Points that are missed"),
+            ("silent_station", "Silent stations"),
+        ):
+            if names := [alarm.point for alarm in self.standing if alarm.kind == kind]:
+                yield f"{words}: {listing(names)}."
+        for alarm in self.standing:
+            if alarm.kind == "failed_epoch" or (alarm.kind == "missing_data" and not is_stale):
+                yield alarm.message
+
+    def _of_the_channels(self, is_stale: bool) -> Iterator[str]:
+        watched, told = (
+            self.catalogue.watched,
+            {one.point for one in self.standing if one.kind in blindness.KINDS},
+        )
+        measured = {name for name, watch in self.watches.items() if watch.observed_at}
+        if not measured and epochs.present(self.connection, self.network.id) is None:
+            return
+        # A threshold for the whole network also falls on points that cannot have it, such as benchmarks.
+        sharing = defaultdict(list)
+        for name, entry in watched.items():
+            sharing[entry.base.quantity or name, entry.view].append(name)
+        never = [name for names in sharing.values() if measured.isdisjoint(names) for name in names]
+        never += [name for name in self.settings.channels if name not in self.catalogue.names]
+        with_values = {entry.base.point for name, entry in watched.items() if name in measured}
+        never += [
+            point
+            for point in self.settings.points_with_limits
+            if point not in with_values and self.settings.limits_of(point).is_set(*QUANTITIES)
+        ]
+        if never:
+            yield f"These have a threshold, and have never been measured: {listing(never)}."
+        elif self.settings.has_thresholds and not watched:
+            yield "No channel is watched."
+        overdue = [
+            name
+            for name, entry in watched.items()
+            if (due_at := self.watches.get(name, Watch(name)).due_at)
+            and due_at + _LONGEST_WAIT < self.time
+            and (entry.base.point is None or entry.base.point not in told)
+        ]
+        if overdue and not is_stale:
+            yield f"These have long had no sound sample: {listing(overdue)}."
+
+    def _of_the_queue(self) -> Iterator[str]:
+        slot = self.monitor.next_run_at
+        count, first_came = Backlog(self.connection, self.network.id).unprocessed()
+        run = monitors.open_run(self.connection, self.network.id)
+        if first_came and self.time - first_came > _LONGEST_WAIT:
+            yield f"Campaigns wait to be processed: {count}, the first since {self._clock(first_came)}."
+        elif first_came and slot and slot - first_came > _LONGEST_WAIT and not (run or self.monitor.job_id):
+            yield f"Campaigns wait for the run of {self._clock(slot)}: {count}. Start a run to take them now."
+        if slot and self.time - slot > _LONGEST_WAIT and not self.network.archived_at:
+            yield f"The run of {self._clock(slot)} is overdue, so files may be waiting in the inbox."
+        elif run and not run.started_at and self.time - run.slot > _LONGEST_WAIT:
+            yield f"The run that was asked for at {self._clock(run.slot)} has not started."
+
+    def _of_the_notifications(self) -> Iterator[str]:
+        before, waits = self.time - _LONGEST_WAIT, "It has not been sent."
+        for mail in mails.undelivered(self.connection, self.network.id, self.settings.emails, before):
+            yield f"Mail to {mail.recipient} is not getting through. {mail.error or waits}"
+        for webhook_id, error in webhooks.undelivered(self.connection, self.network.id, before):
+            yield f"Webhook {webhook_id} is not getting through. {error or waits}"

@@ -1,0 +1,134 @@
+"""All the channels of a network, each with its thresholds, and their samples."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from sqlalchemy import Connection
+
+from epochnet.model.errors import nearest_name
+from epochnet.monitoring.channels.points import Points
+from epochnet.monitoring.channels.source import Reach, Source
+from epochnet.monitoring.options import settings_of
+from epochnet.series.channel import VIEWS, Channel, View
+from epochnet.series.median import median_of
+from epochnet.series.rule import Rule
+from epochnet.series.samples import DAY, Samples
+from epochnet.series.velocity import velocity_of
+from epochnet.store.errors import NotFoundError
+from epochnet.store.monitoring import epochs
+from epochnet.store.records import Network
+
+SOURCES: list[type[Source]] = [Points]
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A channel of a source, or a view of one through a window of so many seconds."""
+
+    source: Source
+    base: Channel
+    view: View | None
+    seconds: float
+    rule: Rule
+
+    @cached_property
+    def channel(self) -> Channel:
+        return self.base.viewed(self.view)
+
+    @property
+    def name(self) -> str:
+        return self.channel.name
+
+    def described(self) -> Channel:
+        return self.source.described(self.base).viewed(self.view)
+
+
+class Catalogue:
+    def __init__(self, connection: Connection, network: Network) -> None:
+        self.connection, self.network, self.settings = connection, network, settings_of(network)
+
+    @cached_property
+    def _channels(self) -> dict[str, tuple[Source, Channel]]:
+        sources = (kind(self.connection, self.network, self.settings) for kind in SOURCES)
+        return {channel.name: (source, channel) for source in sources for channel in source.channels()}
+
+    @cached_property
+    def _unwatched(self) -> set[str | None]:
+        return set(self.settings.unwatched)
+
+    @property
+    def names(self) -> Collection[str]:
+        """Without the views."""
+        return self._channels.keys()
+
+    def _entries(self, name: str, *, only_watched: bool = False) -> Iterator[Entry]:
+        (source, base), settings = self._channels[name], self.settings
+        own = settings.channels.get(name)
+        limits = {"median_hours": settings.median_hours, "epochs_in_a_row": settings.epochs_in_a_row}
+        stated = {**limits, **source.limits(base), **(own.model_dump(exclude_unset=True) if own else {})}
+        windows = {
+            None: 0.0,
+            "velocity": DAY * settings.velocity_days,
+            "median": 3_600 * stated["median_hours"],
+        }
+        for view in (None, *VIEWS):
+            suffix = f"_{view}" if view else ""
+            warning, alarm = stated.get(f"warning{suffix}"), stated.get(f"alarm{suffix}")
+            if self._unwatched & {name, base.point, f"{name}:{view}"}:
+                warning = alarm = None
+            if warning or alarm or not only_watched:
+                rule = Rule(warning, alarm, stated["epochs_in_a_row"], settings.hysteresis, settings.alpha)
+                yield Entry(source, base, view, windows[view], rule)
+
+    @cached_property
+    def watched(self) -> dict[str, Entry]:
+        """Those that have a threshold."""
+        return {one.name: one for name in self._channels for one in self._entries(name, only_watched=True)}
+
+    def listed(self) -> list[Entry]:
+        """Each channel, and those of its views that have a threshold."""
+        return [
+            one
+            for name in self._channels
+            for one in self._entries(name)
+            if not one.view or one.rule.thresholds
+        ]
+
+    def find(self, name: str) -> Entry:
+        for base in (name, name.rpartition(":")[0]):
+            for entry in self._entries(base) if base in self._channels else ():
+                if entry.name == name:
+                    return entry
+        raise NotFoundError(
+            f'Network "{self.network.name}" has no channel {name!r:.80}. '
+            f"{nearest_name(name, self.names) or 'GET its channels for their names.'}"
+        )
+
+    def read(self, entries: Sequence[Entry], reach: Reach) -> dict[str, Samples]:
+        """A view has only the samples of the period, and the `count` before it."""
+        groups: dict[tuple[int, float], list[Entry]] = defaultdict(list)
+        for entry in entries:
+            groups[id(entry.source), entry.seconds].append(entry)
+        found, horizon = {}, epochs.horizon(self.connection).timestamp()
+        for group in groups.values():
+            source, own = group[0].source, replace(reach, seconds=group[0].seconds)
+            given = source.read([entry.base for entry in group], own)
+            for entry in group:
+                samples = given[entry.base.name]
+                samples = samples[samples.times < reach.until.timestamp()] if reach.until else samples
+                found[entry.name] = _viewed(replace(samples, doubtful=samples.times >= horizon), entry, own)
+        return found
+
+
+def _viewed(samples: Samples, entry: Entry, reach: Reach) -> Samples:
+    if entry.view is None:
+        return samples
+    before = reach.since.timestamp() if reach.since else np.inf
+    start = samples.start_of_last(reach.count, before) if reach.count else before
+    if entry.view == "median":
+        return median_of(samples, entry.seconds / 3_600, start)
+    velocities = velocity_of(samples, entry.seconds / DAY, entry.rule.alpha)
+    return velocities[velocities.times >= start]

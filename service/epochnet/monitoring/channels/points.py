@@ -1,0 +1,150 @@
+"""A point's channels, which are views of its stored positions."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from epochnet.monitoring.channels.source import Reach, Source
+from epochnet.monitoring.options import DISPLACEMENTS, Limits
+from epochnet.series.channel import Channel
+from epochnet.series.habits import MOST_REMEMBERED
+from epochnet.series.rule import LEVELS
+from epochnet.series.samples import Samples
+from epochnet.store.monitoring import displacements, epochs, positions
+from epochnet.store.monitoring.positions import Choice
+from epochnet.store.monitoring.records import Epoch
+
+_MANNER = {
+    "displacement": "",
+    "horizontal": " horizontally",
+    "vertical": " vertically",
+    "along": " along its axis",
+}
+_COLUMN = {"x": 0, "z": 2}
+
+
+def channel_of(point: str, quantity: str) -> Channel:
+    return Channel(
+        f"{point}:{quantity}",
+        "m",
+        f"Point {point}",
+        "has moved {}" + _MANNER[quantity],
+        "moves at {}" + _MANNER[quantity],
+        in_millimetres=True,
+        kind="displacement",
+        point=point,
+        quantity=quantity,
+    )
+
+
+def part_of(displacement: Samples, quantity: str | None, limits: Limits) -> Samples:
+    """One quantity of a displacement in x, y and z."""
+    if quantity in ("vertical", "along"):
+        axis = np.array(limits.axis if quantity == "along" else (0, 0, 1), dtype=float)
+        return displacement.part(axis != 0, axis / np.linalg.norm(axis))
+    return displacement.part(np.array([True, True, quantity != "horizontal"]))
+
+
+@dataclass
+class Points(Source):
+    _limits: dict[str | None, Limits] = field(default_factory=dict)
+
+    def _limits_of(self, point: str | None) -> Limits:
+        if point not in self._limits:
+            self._limits[point] = self.settings.limits_of(point or "")
+        return self._limits[point]
+
+    def channels(self) -> Sequence[Channel]:
+        return [
+            channel_of(point, quantity)
+            for point in positions.points(self.connection, self.network.id)
+            for quantity in DISPLACEMENTS
+            if quantity != "along" or any(self._limits_of(point).axis or ())
+        ]
+
+    def limits(self, channel: Channel) -> Mapping[str, float | None]:
+        own, quantity = self._limits_of(channel.point), channel.quantity
+        found: dict[str, float | None] = {
+            "median_hours": own.median_hours,
+            "epochs_in_a_row": own.epochs_in_a_row,
+        }
+        for level in LEVELS:
+            found[level] = own.threshold(level, quantity)
+            found[f"{level}_median"] = own.threshold(level, f"median_{quantity}")
+            found[f"{level}_velocity"] = (
+                own.threshold(level, "velocity") if quantity == "displacement" else None
+            )
+        return found
+
+    def described(self, channel: Channel) -> Channel:
+        last = positions.nearest(self.connection, self.network.id, channel.point or "", Choice())
+        if last is None or last.role != "reference":
+            return channel
+        return replace(channel, subject=f"Reference point {channel.point}", kind="reference")
+
+    def read(self, channels: Sequence[Channel], reach: Reach) -> Mapping[str, Samples]:
+        points, horizon = {channel.point or "" for channel in channels}, epochs.horizon(self.connection)
+        period, ahead = Choice(reach.since, reach.until, reach.as_of), []
+        if not reach.whole_future and (reach.until is None or reach.until > horizon):
+            period, ahead = period.but(until=horizon), self._news_from_the_future(horizon)
+        if reach.since:
+            found = {point: self._of_point(point, period, "xz", reach, ahead) for point in points}
+        else:
+            found = self._up_to_the_present(points, period, reach, ahead)
+        return {
+            one.name: part_of(found[one.point or ""], one.quantity, self._limits_of(one.point))
+            for one in channels
+        }
+
+    def _news_from_the_future(self, horizon: datetime) -> list[Epoch]:
+        """Such an epoch counts only until one with a sound date has come after it."""
+        if not (ahead := epochs.newest(self.connection, self.network.id, None, since=horizon)):
+            return []
+        present = epochs.present(self.connection, self.network.id)
+        return [
+            one for one in ahead if not present or one.campaign_revision_id > present.campaign_revision_id
+        ]
+
+    def _of_point(
+        self, point: str, period: Choice, axes: Collection[str], reach: Reach, ahead: Sequence[Epoch]
+    ) -> Samples:
+        return displacements.of_point(
+            self.connection, self.network.id, point, period, axes, reach.count, reach.seconds, ahead
+        )
+
+    def _up_to_the_present(
+        self, points: Collection[str], period: Choice, reach: Reach, ahead: Sequence[Epoch]
+    ) -> dict[str, Samples]:
+        """The last epochs hold enough for most points, and are read at once. The others are read singly."""
+        connection, network_id = self.connection, self.network.id
+        last = epochs.newest(
+            connection, network_id, max(MOST_REMEMBERED, 2 * reach.count), until=period.until
+        )
+        if last and reach.seconds:
+            edge = last[-1].observed_at - timedelta(seconds=reach.seconds)
+            last = epochs.newest(connection, network_id, None, edge, period.until)
+            last += epochs.newest(connection, network_id, 2, until=edge)
+        found = displacements.in_epochs(connection, [*last, *ahead], points)
+        older = [
+            axis
+            for axis in "xz"
+            if last and epochs.any_measures(connection, network_id, axis, last[-1].observed_at)
+        ]
+        for point, samples in found.items():
+            if not all(_suffices(samples, axis, reach, len(ahead)) for axis in older):
+                axes = [
+                    axis
+                    for axis in "xz"
+                    if axis in older or np.isfinite(samples.vectors[:, _COLUMN[axis]]).any()
+                ]
+                found[point] = self._of_point(point, period, axes, reach, ahead)
+        return found
+
+
+def _suffices(samples: Samples, axis: str, reach: Reach, doubtful: int) -> bool:
+    times = samples.times[samples.sound & np.isfinite(samples.vectors[:, _COLUMN[axis]])]
+    if len(times) < (count := reach.count + doubtful):
+        return False
+    return not reach.seconds or int(np.count_nonzero(times < times[-count] - reach.seconds)) >= 2

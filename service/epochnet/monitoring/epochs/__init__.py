@@ -1,0 +1,1 @@
+"""Campaigns to epochs: their queue, the pipeline, events and history."""

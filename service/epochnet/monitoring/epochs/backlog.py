@@ -1,0 +1,159 @@
+"""Which campaign is next, and its job. A network has one job at a time, as each builds on the last."""
+
+from datetime import datetime
+
+from sqlalchemy import Connection
+
+from epochnet.jobs import records
+from epochnet.jobs.records import PIPELINE, UNFINISHED
+from epochnet.jobs.submit import Order, Source, submit, submit_recomputation
+from epochnet.model.errors import EpochnetError
+from epochnet.monitoring.alarms import blindness, evaluation, failures
+from epochnet.monitoring.alarms.log import Log
+from epochnet.monitoring.options import settings_of
+from epochnet.store import campaigns, results
+from epochnet.store.database import now
+from epochnet.store.monitoring import epochs, monitors
+from epochnet.store.monitoring.backlog import Backlog, is_meant_for_history
+from epochnet.store.monitoring.records import Monitor, Waiting
+from epochnet.store.records import Campaign, Network
+
+
+def reconcile(connection: Connection, network: Network, monitor: Monitor, quiet: bool) -> None:
+    """Queue each campaign whose epoch is missing or outdated, and take archived ones out of the series."""
+    waiting = Backlog(connection, network.id, quiet)
+    zero = epochs.of_campaign(connection, monitor.reference_campaign_id)
+    waiting.drop_archived()
+    for epoch in (gone := epochs.withdraw_archived(connection, network.id)):
+        waiting.add_compared_with(epoch)
+        judge_later(connection, network.id, quiet)
+    if zero and (zero in gone or epochs.has_new_time(connection, zero)):
+        start_over(connection, network.id, quiet)
+    elif zero and network.axes not in (None, zero.axes):
+        waiting.add(zero.campaign_id)  # and the others follow it
+    waiting.add_outdated()
+
+
+def start_over(connection: Connection, network_id: int, quiet: bool) -> None:
+    """A person has changed the zero: choose it anew, and compare every epoch with it."""
+    monitors.update(connection, network_id, reference_campaign_id=None)
+    Backlog(connection, network_id, quiet).add_period()
+
+
+def judge_later(connection: Connection, network_id: int, quiet: bool) -> None:
+    """The past has changed. What that does to the alarms is judged once the backlog is empty."""
+    is_loud = monitors.of(connection, network_id).judge_quietly is False
+    monitors.update(connection, network_id, judge_quietly=quiet and not is_loud)
+
+
+def review_later(
+    connection: Connection, network_id: int, since: datetime, until: datetime, quiet: bool
+) -> None:
+    """The past has new data, which may hold alarms that began and ended unseen."""
+    judge_later(connection, network_id, quiet)
+    monitor = monitors.of(connection, network_id)
+    monitors.update(
+        connection,
+        network_id,
+        late_since=min(since, monitor.late_since or since),
+        late_until=max(until, monitor.late_until or until),
+        late_is_quiet=quiet and monitor.late_is_quiet is not False,
+    )
+
+
+def judge_if_due(connection: Connection, network: Network) -> None:
+    """What was put off until the backlog is empty."""
+    monitor = monitors.of(connection, network.id)
+    if monitor.judge_quietly is None or monitor.job_id or Backlog(connection, network.id).count():
+        return
+    zero = epochs.of_campaign(connection, monitor.reference_campaign_id)
+    if zero and monitor.late_since and monitor.late_until and monitor.late_until >= zero.observed_at:
+        log = Log(connection, network, bool(monitor.late_is_quiet))
+        evaluation.review(log, max(monitor.late_since, zero.observed_at), monitor.late_until)
+    evaluation.judge(log := Log(connection, network, monitor.judge_quietly))
+    blindness.judge(log)
+    monitors.update(
+        connection, network.id, judge_quietly=None, late_since=None, late_until=None, late_is_quiet=None
+    )
+
+
+def advance(connection: Connection, network_id: int) -> None:
+    """Submit the next job, unless one is in the works. With none left, the run ends."""
+    network, monitor = monitors.locked(connection, network_id)
+    run = monitors.open_run(connection, network_id)
+    if network.archived_at or (run and run.lease_until):
+        return
+    if monitor.job_id:
+        job = records.find(connection, monitor.job_id)
+        if job.status in UNFINISHED:
+            return
+        (pin,) = results.inputs_of(connection, [job.id])[job.id]
+        campaign = campaigns.of_revision(connection, pin["campaign_revision_id"])
+        cause = job.error or f"Its job {job.id} was cancelled."
+        record_failure(Log(connection, network, monitor.job_is_quiet), campaign, cause)
+        monitors.update(connection, network_id, job_id=None)
+    while entry := _take_next(connection, network):
+        campaign = campaigns.find(connection, network, entry.name)
+        if campaign.archived_at:
+            continue
+        try:
+            job_id = _submit(connection, network, monitor, campaign, entry.adjust)
+        except EpochnetError as error:  # options that do not go together
+            record_failure(Log(connection, network, entry.quiet), campaign, str(error))
+        else:
+            monitors.update(connection, network_id, job_id=job_id, job_is_quiet=entry.quiet)
+            return
+    judge_if_due(connection, network)
+    if run and run.started_at:
+        monitors.update_run(connection, run, finished_at=now(connection))
+
+
+def _take_next(connection: Connection, network: Network) -> Waiting | None:
+    """The oldest. But a chosen zero goes first, and the series grows from it both ways."""
+    name = settings_of(network).reference
+    chosen = campaigns.named(connection, network, name) if name else None
+    if chosen is None or chosen.archived_at:
+        return Backlog(connection, network.id).take(None, outward=False)
+    epoch = epochs.of_campaign(connection, chosen.id)
+    return Backlog(connection, network.id).take(chosen, outward=not (epoch and epoch.status == "failed"))
+
+
+def _submit(
+    connection: Connection, network: Network, monitor: Monitor, campaign: Campaign, adjust: bool
+) -> int:
+    if not adjust and campaign.published_result_id:
+        result = results.find(connection, campaign.published_result_id)
+        if is_meant_for_history(connection, result, campaign, monitor.created_at):
+            return submit_recomputation(connection, result, PIPELINE, "monitoring")
+    defaults = network.default_options.get("adjust", {})
+    options = {name: value for name, value in defaults.items() if name != "outlier_test"}
+    options |= network.default_options.get("robust", {}) | settings_of(network).adjustment
+    order = Order("robust", {"campaign": Source(campaign.name)}, options, "monitoring", publish=True)
+    return submit(connection, network, order, PIPELINE)
+
+
+def record_failure(log: Log, campaign: Campaign, cause: str) -> None:
+    """The epoch leaves the series, with its cause. Correcting or reprocessing the campaign tries it again.
+
+    But the zero stays as it was, since another would wipe out all that has moved so far.
+    """
+    connection, network = log.connection, log.network
+    standing = epochs.of_campaign(connection, campaign.id)
+    is_zero = monitors.of(connection, network.id).reference_campaign_id == campaign.id
+    epochs.add(
+        connection,
+        stands=not is_zero,
+        campaign_id=campaign.id,
+        network_id=network.id,
+        campaign_revision_id=campaign.revision_id,
+        result_id=campaign.published_result_id,
+        observed_at=campaign.observed_at,
+        status="failed",
+        cause=cause,
+        datum_points=[],
+    )
+    if not standing or standing.cause != cause:
+        kept = " Its last good version stays the zero." * is_zero
+        failures.report(log, f'Epoch "{campaign.name}" failed. {cause}{kept}', campaign.observed_at)
+    if standing and standing.status != "failed":
+        judge_later(connection, network.id, log.quiet)

@@ -1,0 +1,140 @@
+"""What follows the adjustment of a monitored epoch. It runs in the compute process, as part of the same job.
+
+The result, the epoch's positions, its alarms, their notifications and the next job commit together.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from sqlalchemy import Connection
+
+from epochnet.jobs import records
+from epochnet.jobs.records import PIPELINE
+from epochnet.jobs.submit import Order, Source, submit
+from epochnet.model.errors import EpochnetError
+from epochnet.model.progress import report_stage
+from epochnet.model.result import Result
+from epochnet.monitoring.alarms import blindness, evaluation, failures
+from epochnet.monitoring.alarms.log import Log
+from epochnet.monitoring.epochs import backlog, events
+from epochnet.monitoring.epochs.placing import Outcome, Placing
+from epochnet.monitoring.options import settings_of
+from epochnet.store import campaigns, networks, results
+from epochnet.store.database import Database
+from epochnet.store.errors import ConflictError
+from epochnet.store.monitoring import epochs, monitors, positions
+from epochnet.store.monitoring.backlog import Backlog
+from epochnet.store.monitoring.records import Epoch
+from epochnet.store.records import Attempt
+
+
+def sequel(database: Database, job: Attempt, result: Result) -> Callable[[Connection], None] | None:
+    """For `jobs.execute`: what to store with the result, if the job is the pipeline's."""
+    with database.reading() as connection:
+        monitor = monitors.find(connection, job.network_id)
+        if monitor is None or monitor.job_id != job.id:
+            return None
+        network = networks.by_id(connection, job.network_id)
+        (pin,) = results.inputs_of(connection, [job.id])[job.id]
+        campaign = campaigns.of_revision(connection, pin["campaign_revision_id"])
+    report_stage("comparing")
+    try:
+        outcome: Outcome | str = Placing(database, network, campaign, result).outcome()
+    except EpochnetError as error:
+        outcome = f"It cannot be compared with the reference epoch. {error}"
+    return partial(_store, job, campaign.revision_id, outcome)
+
+
+def _store(job: Attempt, revision_id: int, outcome: Outcome | str, connection: Connection) -> None:
+    network, monitor = monitors.locked(connection, job.network_id)
+    log, run = Log(connection, network, monitor.job_is_quiet), monitors.open_run(connection, network.id)
+    if isinstance(outcome, str):
+        backlog.record_failure(log, campaigns.of_revision(connection, revision_id), outcome)
+    else:
+        epoch = _add_epoch(log, job, revision_id, outcome)
+        if epoch.observed_at < epochs.horizon(connection):
+            failures.recover(log, epoch, run)
+        _order_bounds(log, job, epoch)
+    if run:
+        monitors.update_run(connection, run, epochs=1)
+    monitors.update(connection, network.id, job_id=None)
+    backlog.advance(connection, network.id)
+
+
+def _add_epoch(log: Log, job: Attempt, revision_id: int, outcome: Outcome) -> Epoch:
+    connection, found = log.connection, outcome.assessment
+    campaign = campaigns.of_revision(connection, revision_id)
+    before = epochs.of_campaign(connection, campaign.id)
+    known = np.isfinite([one.coordinates for one in found.positions]).reshape(-1, 3)
+    epoch = epochs.add(
+        connection,
+        campaign_id=campaign.id,
+        network_id=log.network.id,
+        campaign_revision_id=revision_id,
+        result_id=records.find(connection, job.repeats_job_id or job.id).result_id,
+        compared_with_id=outcome.base_id,
+        observed_at=campaign.observed_at,
+        status="weak" if found.weakness else "sound",
+        cause=found.weakness or found.remark,
+        axes=outcome.axes,
+        datum_points=found.datum_points,
+        measures="".join(axis for axis, flags in zip("xyz", known.T, strict=True) if flags.any()),
+        stations=sorted(outcome.stations),
+    )
+    positions.add(connection, epoch, found.positions, settings_of(log.network).alpha)
+    is_news = before is None or before.status == "failed" or before.campaign_revision_id != revision_id
+    if outcome.base_id == epoch.campaign_id:
+        _make_the_zero(log, epoch, is_news)
+    else:
+        _redo_what_rests_on(log, epoch, outcome)
+        _judge(log, epoch, outcome, is_news)
+    return epoch
+
+
+def _make_the_zero(log: Log, epoch: Epoch, is_news: bool) -> None:
+    connection, network_id = log.connection, epoch.network_id
+    monitors.update(connection, network_id, reference_campaign_id=epoch.campaign_id)
+    events.note_zero(connection, epoch)
+    Backlog(connection, network_id, log.quiet).add_all_but(epoch)
+    if len(placed := epochs.newest(connection, network_id, 2)) == 1:
+        evaluation.judge(log)
+    elif is_news:
+        backlog.review_later(connection, network_id, epoch.observed_at, placed[0].observed_at, log.quiet)
+    else:
+        backlog.judge_later(connection, network_id, log.quiet)
+
+
+def _redo_what_rests_on(log: Log, epoch: Epoch, outcome: Outcome) -> None:
+    connection = log.connection
+    zero = epochs.of_campaign(connection, monitors.of(connection, epoch.network_id).reference_campaign_id)
+    backward = zero is not None and epoch.observed_at < zero.observed_at
+    if not epochs.has_beyond(connection, epoch, backward):
+        return
+    waiting = Backlog(connection, epoch.network_id, log.quiet)
+    if events.builds_on(connection, epoch):
+        waiting.add_beyond(epoch, backward)
+    elif outcome.newcomers:
+        waiting.add_beyond(epoch, backward, outcome.newcomers)
+
+
+def _judge(log: Log, epoch: Epoch, outcome: Outcome, is_news: bool) -> None:
+    """At once if it is new and nothing follows it. Otherwise its neighbours may be about to change too."""
+    connection, time = log.connection, epoch.observed_at
+    present = epochs.present(connection, epoch.network_id)
+    if not is_news:
+        backlog.judge_later(connection, epoch.network_id, log.quiet)
+    elif present and time < present.observed_at:
+        backlog.review_later(connection, epoch.network_id, time, time, log.quiet)
+    else:
+        evaluation.judge(log, {one.point for one in outcome.assessment.positions})
+        blindness.judge(log)
+
+
+def _order_bounds(log: Log, job: Attempt, epoch: Epoch) -> None:
+    bounds = settings_of(log.network).bounds
+    if bounds is not None and not (job.repeats_job_id or log.network.archived_at):
+        with suppress(ConflictError):  # the campaign was archived meanwhile
+            order = Order("interval", {"campaign": Source(epoch.campaign)}, bounds)
+            submit(log.connection, log.network, order, PIPELINE)

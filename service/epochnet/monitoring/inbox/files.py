@@ -1,0 +1,306 @@
+"""Reads a network's inbox. A file is moved only after it is stored, so a crash can only repeat work.
+
+XML, JSON and workbooks show whether they are whole, and move to done/ at once. A file of lines never shows
+that, so it stays for a while, and what is added to it is taken too.
+"""
+
+import codecs
+import logging
+import os
+import re
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import BinaryIO
+
+from epochnet.formats.text import opening
+from epochnet.intake import InputFile, load_files
+from epochnet.model.errors import EpochnetError, LimitError
+from epochnet.monitoring.inbox import cycles, file_names, point_tables
+from epochnet.monitoring.inbox.arrivals import Reception
+from epochnet.monitoring.inbox.cycles import Line, Log
+from epochnet.monitoring.inbox.file_names import printable
+from epochnet.monitoring.options import Monitoring, settings_of
+from epochnet.settings import Settings
+from epochnet.store import uploads
+from epochnet.store.database import PASSING_FAULTS, Database, now
+from epochnet.store.monitoring import bookmarks, monitors
+from epochnet.store.monitoring.bookmarks import Bookmark
+from epochnet.store.monitoring.records import Run
+from epochnet.store.records import Network
+
+log = logging.getLogger(__name__)
+
+DONE, REJECTED, BACKFILL = "done", "rejected", "backfill"
+_PATIENCE = 10  # times settle_seconds, for a file that may have been cut off
+_TABLE_STAYS, _LOG_STAYS = 600, 40 * 86_400  # seconds without a change
+_LOG_LINE_WAITS = 3_600
+_OPENING_BYTES = 4_096
+
+
+def folder_of(settings: Settings, network: str) -> Path:
+    return settings.folder / "inbox" / network
+
+
+def make_folder(settings: Settings, network: str) -> Path:
+    settings.make_home()
+    (folder := folder_of(settings, network)).mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def take(database: Database, settings: Settings, network: Network, run: Run) -> int:
+    """Store what has arrived. Returns the number of files that held anything new."""
+    reception = Reception(database, settings, network, run.backfill)
+    try:
+        folder = make_folder(settings, network.name)
+        paths = [*_listed(folder / BACKFILL), *_listed(folder)]
+    except (OSError, EpochnetError) as error:
+        reception.reject("the inbox", b"", f"It cannot be read: {error}.", once=True)
+        return 0
+    marks, zone = bookmarks.of_network(database, network.id), network.time_zone
+    keys = {path: printable(path.relative_to(folder).as_posix()) for path in paths}
+    wanted, lease, taken = settings_of(network), _Lease(database, settings, run), 0
+    known = {path for path in paths if keys[path] in marks}
+    tables = point_tables.among(paths, known, uploads.read_options(network, {}), zone, wanted.settle_seconds)
+    # Of two copies, the one that has a time in its name is the epoch.
+    for path in sorted(
+        set(paths) - {table.path for table in tables},
+        key=lambda path: (path.parent == folder, not file_names.valid_time_in(path.name, zone), path),
+    ):
+        points = [table.file for table in point_tables.serving(tables, path, zone)]
+        if None not in points:
+            quiet = run.backfill or path.parent != folder
+            own = replace(reception, quiet=quiet, points=list(filter(None, points)))
+            taken += _Entry(own, wanted, lease, folder, path, keys[path], marks.get(keys[path])).take()
+    bookmarks.forget(database, network.id, set(marks) - set(keys.values()))
+    return taken
+
+
+def _listed(folder: Path) -> list[Path]:
+    paths = folder.iterdir() if folder.is_dir() else ()
+    return [
+        path
+        for path in paths
+        if not (file_names.IN_TRANSIT.search(path.name) or path.name in (DONE, REJECTED, BACKFILL))
+    ]
+
+
+class _Lease:
+    """Keeps other schedulers from the inbox. Losing it does no harm: they would find duplicates."""
+
+    def __init__(self, database: Database, settings: Settings, run: Run) -> None:
+        self._database, self._seconds, self._run = database, settings.lease_seconds, run
+        self._renewed = time.monotonic()
+
+    def renew(self) -> None:
+        if time.monotonic() - self._renewed > self._seconds / 3:
+            with self._database.writing() as connection:
+                monitors.renew_lease(
+                    connection, self._run, now(connection) + timedelta(seconds=self._seconds)
+                )
+            self._renewed = time.monotonic()
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A file, or a folder whose files are one epoch."""
+
+    reception: Reception
+    wanted: Monitoring
+    lease: _Lease
+    inbox: Path
+    path: Path
+    key: str
+    mark: Bookmark | None
+
+    @property
+    def name(self) -> str:
+        return printable(self.path.name)
+
+    def _state(self) -> tuple[str, float]:
+        """A stamp of the content, and the seconds since it changed. A copy may keep its old mtime, not its
+        ctime.
+        """
+        states = [path.lstat() for path in (self.path, *(self.path.iterdir() if self.path.is_dir() else ()))]
+        size, changed = sum(one.st_size for one in states), max(one.st_mtime_ns for one in states)
+        stamp = f"{size}:{changed}:{states[0].st_ino}"
+        return stamp, time.time() - max(one.st_ctime for one in states)
+
+    @cached_property
+    def _seen(self) -> tuple[str, float]:
+        return self._state()
+
+    def _has_waited(self, times: float) -> bool:
+        return self._seen[1] >= times * self.wanted.settle_seconds or not self.wanted.settle_seconds
+
+    def take(self) -> bool:
+        self.lease.renew()
+        try:
+            if self.mark and self.mark.stamp == self._seen[0]:
+                if self._seen[1] > (_LOG_STAYS if self.mark.start_line else _TABLE_STAYS):
+                    self._move(DONE)
+                return False
+            return self._has_waited(1) and self._read()
+        except FileNotFoundError:  # its writer has renamed it
+            return False
+        except PASSING_FAULTS:
+            raise
+        except (EpochnetError, OSError) as error:
+            cause = f"It cannot be read: {error.strerror}." if isinstance(error, OSError) else str(error)
+        except Exception as error:
+            log.exception("reading a file broke", extra={"file": self.name})
+            cause = f"A fault in epochnet itself ({type(error).__name__}). Please report it, with the file."
+        return self._set_aside(cause)
+
+    def _set_aside(self, cause: str) -> bool:
+        try:
+            if not self._has_waited(_PATIENCE) and self._may_be_cut():
+                return False
+            stamp = self._seen[0]
+        except OSError:
+            return False
+        self.reception.reject(self.name, stamp.encode(), cause)
+        if moved := self._move(REJECTED):
+            with suppress(OSError):
+                moved.with_name(f"{moved.name}.cause.txt").write_text(
+                    f"{cause}\n", encoding="utf-8", errors="replace"
+                )
+        return True
+
+    def _may_be_cut(self) -> bool:
+        """Only a document that has its end is surely as bad as it looks."""
+        if self.path.is_symlink() or not (self.path.is_file() and os.access(self.path, os.R_OK)):
+            return self.path.is_dir()
+        with self.path.open("rb") as stream:
+            stream.seek(max(0, self.path.stat().st_size - 64))
+            return re.search(rb"</gama-(local|xml)>\s*$", stream.read()) is None
+
+    def _read(self) -> bool:
+        if self.path.is_symlink() or not (self.path.is_dir() or self.path.is_file()):
+            raise LimitError(f"{self.name} is a link or a device. Copy the file itself into the inbox.")
+        if self.path.is_dir():
+            if any(path.is_symlink() for path in self.path.iterdir()):
+                raise LimitError(f"{self.name} holds a link. Copy the files themselves into it.")
+            files = load_files([self.path], uploads.read_options(self.reception.network, {}))
+            return self._accept_whole(files, stays=True)
+        with self.path.open("rb") as stream:
+            start = stream.read(_OPENING_BYTES)
+            if start.startswith(b"PK") or opening(start).lstrip().startswith(("<", "{")):
+                return self._accept_whole([InputFile(self.name, self._rest(stream, 0))], stays=False)
+            if (news := self._read_on(stream)) is not None:
+                return news
+            content = self._rest(stream, 0)
+        return self._read_lines(content)
+
+    def _rest(self, stream: BinaryIO, start: int) -> bytes:
+        most = self.reception.settings.max_upload_bytes
+        if os.fstat(stream.fileno()).st_size - start > most:
+            raise LimitError(
+                f"{self.name} has over {most:,} new bytes. Split it, or raise EPOCHNET_MAX_UPLOAD_BYTES."
+            )
+        stream.seek(start)
+        return stream.read(most)
+
+    def _accept_whole(self, files: Sequence[InputFile], stays: bool) -> bool:
+        self.reception.accept(self.name, files)
+        if stays:
+            self._remember(Bookmark(self._seen[0]))
+        else:
+            self._move(DONE)
+        return True
+
+    def _read_lines(self, content: bytes) -> bool:
+        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        lines = cycles.lines_of(content.decode("utf-16", "replace").encode() if wide else content)
+        if found := self._log_in(lines):
+            return self._accept_cycles(found, cycles.ends_whole(lines), resumable=not wide)
+        if not (cycles.ends_whole(lines) or self._has_waited(_PATIENCE)):
+            return False
+        return self._accept_whole([InputFile(self.name, content)], stays=True)
+
+    def _read_on(self, stream: BinaryIO) -> bool | None:
+        """From the bookmark. None if the file has to be read from its start."""
+        mark = self.mark
+        if not (mark and mark.start and mark.fingerprint(stream) == mark.sha256):
+            return None
+        stream.seek(0)
+        lines = cycles.lines_of(stream.read(mark.header_bytes))
+        lines += cycles.lines_of(self._rest(stream, mark.start), mark.start_line, mark.start)
+        found = self._log_in(lines)
+        return self._accept_cycles(found, cycles.ends_whole(lines)) if found and found.is_in_order else None
+
+    def _log_in(self, lines: list[Line]) -> Log | None:
+        whole = cycles.ends_whole(lines) or self._seen[1] > _LOG_LINE_WAITS
+        options = uploads.read_options(self.reception.network, {})
+        gap = self.wanted.cycle_gap_seconds
+        if gap is None and self.mark:
+            gap = self.mark.gap_seconds
+        return cycles.read_log(self.name, lines if whole else lines[:-1], options, gap)
+
+    def _accept_cycles(self, found: Log, ends_whole: bool, resumable: bool = True) -> bool:
+        ends_whole = ends_whole or self._seen[1] > _LOG_LINE_WAITS
+        complete = found.cycles if self._has_ended(found) else found.cycles[:-1]
+        news = [
+            self.reception.reject(self.name, line.text, cause, once=True) for line, cause in found.bad_lines
+        ]
+        for cycle in complete:
+            self.lease.renew()
+            content = found.content_of(cycle)
+            try:
+                news.append(self.reception.accept(self.name, [InputFile(self.name, content)], is_cycle=True))
+            except EpochnetError as error:
+                cause = (
+                    f"The cycle from line {cycle.lines[0].number} on, with its lines counted anew: {error}"
+                )
+                news.append(self.reception.reject(self.name, content, cause, once=True))
+        stamp = self._seen[0] if ends_whole and len(complete) == len(found.cycles) else ""
+        is_shorter = self.wanted.cycle_gap_seconds is None and found.gap_seconds < cycles.USUAL_GAP
+        mark = Bookmark(stamp, 1, gap_seconds=found.gap_seconds if is_shorter else None)
+        if resumable and found.is_in_order:  # the last cycle is read again, since it may yet get more lines
+            line = (complete or found.cycles)[-1].lines[0]
+            header_bytes = found.header[-1].start + len(found.header[-1].text) if found.header else 0
+            mark = replace(mark, start_line=line.number, start=line.start, header_bytes=header_bytes)
+            with self.path.open("rb") as stream:
+                mark = replace(mark, sha256=mark.fingerprint(stream))
+        self._remember(mark)
+        return any(news)
+
+    def _has_ended(self, found: Log) -> bool:
+        """Whether the last cycle is over: it has every sight of the one before, or a gap has passed."""
+        last, gap = found.cycles[-1], self.wanted.cycle_gap_seconds or cycles.USUAL_GAP
+        if len(found.cycles) > 1:
+            before = found.cycles[-2]
+            if last.sights >= before.sights and len(last.lines) >= len(before.lines):
+                return True
+        elif file_names.has_time_of_day(self.name) and not (self.mark and self.mark.stamp):
+            return True  # a file for each epoch
+        return self._seen[1] >= gap or (datetime.now(UTC) - last.last).total_seconds() >= gap
+
+    def _remember(self, mark: Bookmark) -> None:
+        bookmarks.keep(self.reception.database, self.reception.network.id, self.key, mark)
+
+    def _move(self, where: str) -> Path | None:
+        """A file that changed meanwhile stays for the next run. One that cannot move is not read twice."""
+        folder = self.inbox / where
+        try:
+            if self._state()[0] != self._seen[0]:
+                return None
+            folder = folder / f"{datetime.now(UTC):%Y-%m}" if where == DONE else folder
+            folder.mkdir(parents=True, exist_ok=True)
+            return self.path.rename(
+                next(path for path in _names_in(folder, self.path) if not os.path.lexists(path))
+            )
+        except OSError:
+            if not self.mark or self.mark.stamp != self._seen[0]:
+                self._remember(Bookmark(self._seen[0]))
+            return None
+
+
+def _names_in(folder: Path, path: Path) -> Iterator[Path]:
+    yield folder / path.name
+    yield from (folder / f"{path.stem} ({number}){path.suffix}" for number in count(2))

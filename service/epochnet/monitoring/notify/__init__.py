@@ -1,0 +1,1 @@
+"""The alarm log to the outbox, and the outbox to people."""

@@ -1,0 +1,140 @@
+"""The campaigns that wait to become epochs, or to become them again."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, Connection, exists, func, literal, or_, select
+
+from epochnet.store.campaigns import between
+from epochnet.store.database import among, read_first
+from epochnet.store.monitoring.epochs import STANDING
+from epochnet.store.monitoring.records import Epoch, Waiting
+from epochnet.store.monitoring.tables import backlog, epochs, monitors, sightings
+from epochnet.store.records import Campaign, StoredResult
+from epochnet.store.tables import campaign_revisions, campaigns, job_inputs, jobs, publications
+
+_FAILED_BESIDE_THE_ZERO = (epochs.c.status == "failed") & epochs.c.campaign_id.in_(
+    select(monitors.c.reference_campaign_id)
+)
+_ASSESSED = (
+    select(epochs.c.id)
+    .join(campaign_revisions, campaign_revisions.c.id == epochs.c.campaign_revision_id)
+    .outerjoin(
+        publications,
+        (publications.c.campaign_id == epochs.c.campaign_id) & publications.c.withdrawn_at.is_(None),
+    )
+    .where(
+        epochs.c.campaign_id == campaigns.c.id,
+        STANDING | _FAILED_BESIDE_THE_ZERO,
+        campaign_revisions.c.revision == campaigns.c.revision,
+    )
+    .where(or_(publications.c.id.is_(None), publications.c.result_id == epochs.c.result_id))
+    .correlate(campaigns)
+)
+# New, corrected, restored, or with another result published than the one that its epoch was made from.
+_OUTDATED = ~_ASSESSED.exists()
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """One network's. What is added with `quiet` is backfill."""
+
+    connection: Connection
+    network_id: int
+    quiet: bool = False
+
+    @property
+    def _mine(self) -> tuple[ColumnElement[bool], ...]:
+        return campaigns.c.network_id == self.network_id, campaigns.c.archived_at.is_(None)
+
+    def _add(self, *which: ColumnElement[bool], adjust: bool = False) -> None:
+        if adjust:
+            waiting = backlog.c.campaign_id.in_(select(campaigns.c.id).where(*self._mine, *which))
+            self.connection.execute(backlog.update().where(waiting).values(adjust=True))
+        rows = select(*campaigns.c["id", "network_id", "observed_at"], literal(adjust), literal(self.quiet))
+        rows = rows.where(*self._mine, *which, ~exists().where(backlog.c.campaign_id == campaigns.c.id))
+        self.connection.execute(backlog.insert().from_select(backlog.c.keys(), rows))
+
+    def add(self, campaign_id: int) -> None:
+        self._add(campaigns.c.id == campaign_id)
+
+    def add_outdated(self) -> None:
+        self._add(_OUTDATED)
+
+    def add_period(
+        self, since: datetime | None = None, until: datetime | None = None, *, adjust: bool = False
+    ) -> tuple[int, datetime | None]:
+        """Returns how many campaigns the period has, and the time of the first."""
+        period = between(select(campaigns.c.id).where(*self._mine), since, until)
+        self._add(campaigns.c.id.in_(period.correlate(None)), adjust=adjust)
+        summary = period.with_only_columns(func.count(), func.min(campaigns.c.observed_at))
+        count, first = self.connection.execute(summary).one()
+        return count, first
+
+    def _add_epochs(self, *which: ColumnElement[bool]) -> None:
+        own = select(epochs.c.campaign_id).where(epochs.c.network_id == self.network_id, STANDING, *which)
+        self._add(campaigns.c.id.in_(own))
+
+    def add_all_but(self, epoch: Epoch) -> None:
+        self._add_epochs(epochs.c.id != epoch.id)
+
+    def add_compared_with(self, epoch: Epoch) -> None:
+        self._add_epochs(epochs.c.compared_with_id == epoch.campaign_id)
+
+    def add_beyond(self, epoch: Epoch, backward: bool, points: Collection[str] | None = None) -> None:
+        """The epochs after it or, going `backward`, before it. With `points`, those that have one of them."""
+        time = epochs.c.observed_at
+        which = [time < epoch.observed_at if backward else time > epoch.observed_at]
+        if points is not None:
+            seen = select(sightings.c.epoch_id).where(sightings.c.network_id == self.network_id)
+            which.append(epochs.c.id.in_(seen.where(among(self.connection, sightings.c.point, points))))
+        self._add_epochs(*which)
+
+    def drop_archived(self) -> None:
+        archived = select(campaigns.c.id).where(self._mine[0], campaigns.c.archived_at.is_not(None))
+        self.connection.execute(backlog.delete().where(backlog.c.campaign_id.in_(archived)))
+
+    def take(self, zero: Campaign | None, outward: bool) -> Waiting | None:
+        """The `zero` if it waits, and else the oldest or, going `outward`, the next after it or before it."""
+        waiting = select(backlog, campaigns.c.name).join(campaigns, campaigns.c.id == backlog.c.campaign_id)
+        waiting = waiting.where(backlog.c.network_id == self.network_id).limit(1)
+        order = backlog.c["observed_at", "campaign_id"]
+        queries = [waiting.where(backlog.c.campaign_id == zero.id)] if zero else []
+        if zero and outward:
+            queries.append(waiting.where(backlog.c.observed_at >= zero.observed_at).order_by(*order))
+            queries.append(waiting.order_by(*(key.desc() for key in order)))
+        else:
+            queries.append(waiting.order_by(*order))
+        for query in queries:
+            if entry := read_first(self.connection, Waiting, query):
+                self.connection.execute(backlog.delete().filter_by(campaign_id=entry.campaign_id))
+                return entry
+        return None
+
+    def count(self) -> int:
+        counting = select(func.count()).select_from(backlog).filter_by(network_id=self.network_id)
+        return self.connection.execute(counting).scalar_one()
+
+    def unprocessed(self) -> tuple[int, datetime | None]:
+        """How many campaigns are not yet in the series as they now are, and when the first of them came."""
+        latest = campaign_revisions.alias("latest")
+        query = select(func.count(), func.min(latest.c.created_at)).select_from(campaigns.join(latest))
+        query = query.where(*self._mine, latest.c.revision == campaigns.c.revision, _OUTDATED)
+        count, first = self.connection.execute(query).one()
+        return count, first
+
+
+def is_meant_for_history(
+    connection: Connection, result: StoredResult, campaign: Campaign, since: datetime
+) -> bool:
+    """Whether the published result is of the latest revision, and no trial that merely came first.
+
+    Whatever was published before monitoring began, at the time `since`, counts.
+    """
+    pinned = connection.scalar(select(job_inputs.c.campaign_revision_id).filter_by(job_id=result.job_id))
+    if pinned != campaign.revision_id:
+        return False
+    job = connection.execute(select(*jobs.c["publish", "created_at"]).filter_by(id=result.job_id)).one()
+    published = connection.scalars(select(publications.c.id).filter_by(campaign_id=campaign.id)).all()
+    return job.publish is not None or len(published) > 1 or job.created_at < since
