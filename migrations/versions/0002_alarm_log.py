@@ -37,7 +37,7 @@ REQUIRED = {
 
 # The end of a message of schema 0001, which is the only record of a value that was overwritten.
 VALUES = re.compile(
-    r" (\d+\.\d+) mm[a-z ]* as of [-\d :]+ UTC\. Its (?:warning|alarm) level is (\d+\.\d+) mm"
+    r" (\d+\.\d+) mm([a-z ]*) as of [-\d :]+ UTC\. Its (?:warning|alarm) level is (\d+\.\d+) mm"
     r"(?: a day)?\.(?: The epoch is weak\.)?$"
 )
 
@@ -146,8 +146,11 @@ def _replay_alarms(connection: sa.Connection) -> None:
 
 
 def _complete(alarm: sa.Row, entries: list[dict]) -> None:
-    """Give each entry its time and its values. The alarm's row holds the last of those unrounded."""
-    reached = None
+    """Give each entry its time and its values. The alarm's row holds the last of those unrounded.
+
+    A value of another quantity than the alarm's last stays in its message alone.
+    """
+    reached, last = None, VALUES.search(alarm.message)
     for entry in entries:
         time = min(entry["observed_at"] or entry["created_at"], entry["created_at"])
         entry["counts_at"] = max(time, reached or time)
@@ -156,8 +159,8 @@ def _complete(alarm: sa.Row, entries: list[dict]) -> None:
             continue
         if entry["message"] == alarm.message:
             entry["value"], entry["threshold"] = alarm.value, alarm.threshold
-        elif alarm.point is not None and (stated := VALUES.search(entry["message"])):
-            entry["value"], entry["threshold"] = (float(f"{number}e-3") for number in stated.groups())
+        elif last and (stated := VALUES.search(entry["message"])) and stated[2] == last[2]:
+            entry["value"], entry["threshold"] = (float(f"{stated[group]}e-3") for group in (1, 3))
     if acknowledged := [entry for entry in entries if entry["change"] == "acknowledged"]:
         acknowledged[-1] |= {"created_by": alarm.acknowledged_by, "note": alarm.note}
 

@@ -81,3 +81,14 @@ def test_the_channels_of_a_point_are_views_of_its_positions(site, visitor):
         sd, rel=1e-3
     )
     assert "T2:displacement, velocity over 7 days" in visitor.get("/networks/dam/point?id=T2").text
+
+
+def test_a_velocity_and_a_median_are_named_and_unwatched_on_their_own(site):
+    limits = {"T1:vertical:velocity": {"alarm": 0.002}}
+    site.monitor(alarm_velocity=0.001, unwatched=["T2:displacement"], channels=limits)
+    site.feed([DAM.epoch(0), DAM.epoch(1)])
+    watched = dict(site.column("channels", "name", "alarm"))
+    names = "T2:displacement", "T2:displacement:velocity", "T1:vertical:velocity"
+    assert [watched[name] for name in names] == [None, 0.001, 0.002]
+    assert not any("does not have" in one for one in site.state()["warnings"])
+    site.monitor(422, channels={"T1:vertical:velocity": {"alarm_median": 0.002}})

@@ -141,7 +141,7 @@ def test_one_unchecked_sample_past_a_threshold_is_no_alarm_and_no_green(site, vi
     site.be_alive()
     assert (site.alarms(), site.state()["unconfirmed"]) == ([], ["T2:displacement"])
     assert "1 value past a threshold, not yet confirmed" in visitor.get("/").text
-    assert "1 value ended past a threshold" in visitor.get("/networks/dam/report").text
+    assert "1 value went past a threshold" in visitor.get("/networks/dam/report").text
 
 
 def test_a_prism_missed_twelve_times_gets_a_warning_and_levellings_neither_count_nor_clear(site):
@@ -188,3 +188,27 @@ def test_a_network_that_falls_silent_gets_a_warning_after_twelve_of_its_pauses(s
     site.run()
     clock.watch_for_silence(site.database)
     assert site.alarms(state="open") == []
+
+
+@on_sqlite_only
+@pytest.mark.parametrize(("sightings", "given"), [(1, {}), (3, {"missed_epochs": None})])
+def test_a_prism_unseen_for_months_is_a_problem_however_little_is_known_of_it(site, sightings, given):
+    site.monitor(paused=False, **given)
+    for number in range(sightings):
+        site.api.upload(f"old {number}", DAM.epoch(number), ago(days=150, hours=-number).isoformat())
+    for hours in (3, 2, 1, 0):
+        site.api.upload(str(hours), DAM.epoch(9 + hours, missing=["T1"]), ago(hours=hours).isoformat())
+    site.run()
+    site.be_alive()
+    assert site.state()["problems"] == ["These have long had no sound sample: T1:displacement."]
+
+
+@on_sqlite_only
+@pytest.mark.parametrize(("age", "watching"), [(80, True), (150, False)])
+def test_campaigns_two_months_apart_are_stale_a_month_after_one_was_due(site, age, watching):
+    site.monitor(paused=False)
+    for number in range(3):
+        site.api.upload(str(number), DAM.epoch(number), ago(days=age + 60 * number).isoformat())
+    site.run()
+    site.be_alive()
+    assert site.state()["watching"] == watching

@@ -5,6 +5,7 @@ import pytest
 
 from epochnet.series import habits
 from epochnet.series.median import median_of
+from epochnet.series.rule import Evidence, Rule
 from epochnet.series.samples import DAY, Samples
 from epochnet.series.velocity import velocity_of
 
@@ -84,3 +85,21 @@ def test_the_rhythm_of_two_stations_a_minute_apart_is_their_hour():
     assert habits.rhythm_of(np.cumsum([60.0, 3_540] * 10)) == 3_540
     assert habits.rhythm_of(np.array([0, 1e9, 1e9 + 60, 1e9 + 120])) == 60  # the first has a wrong date
     assert habits.rhythm_of(np.array([5.0, 5.0])) is None
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("sd", [0.1, 0.3, 0.5])
+def test_the_alarm_of_a_steady_velocity_stays_as_its_onset_moves_through_the_window(sd, seed):
+    days = np.arange(0, 22, 1 / 24)
+    found = velocity_of(measured(days, 1.2 * np.maximum(days - 10, 0), sd, seed), 7)
+    changes = [step.change for step in Evidence(found, Rule(alarm=1)).follow(None, 100)]
+    assert [one for one in changes if one != "peaked"] == ["raised"]
+
+
+def test_a_median_waits_for_a_whole_window_after_a_break_and_not_between_daily_pairs():
+    hours = np.r_[0:72, 123:160]
+    found = median_of(measured(hours / 24, 8 * np.sin(2 * np.pi * hours / 24)), 24)
+    assert np.abs(found.values).max() < 2.5
+    assert found.times[-1] == NOW + 159 * 3_600
+    pairs = (np.arange(10)[:, None] + [0, 0.001]).ravel() * 1.01
+    assert len(median_of(measured(pairs, 0), 24)) >= 16

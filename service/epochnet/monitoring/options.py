@@ -185,6 +185,8 @@ class Monitoring(Limits):
             _check(self.limits_of(point), f"Point {point}")
         for name, own in self.channels.items():
             _check_order(own, f"Channel {name}", (None, "velocity", "median"))
+            if name.endswith((":velocity", ":median")) and own.is_set("velocity", "median"):
+                raise ValueError(f'Channel {name} has no velocity or median. Give it "warning" or "alarm"')
         return self
 
     def limits_of(self, point: str) -> Limits:

@@ -1,12 +1,16 @@
 """What a series teaches about itself: how noisy it is, and how often it is measured."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from epochnet.model.arrays import FloatArray
-from epochnet.series.samples import Samples
+from epochnet.series.samples import DAY, Samples
 
 FEWEST_FOR_NOISE, MOST_REMEMBERED = 12, 30  # samples
 CLEAR_OF_NOISE = 3.0  # times the noise: a threshold below that will be passed by chance
+USUALLY_MISSED = 12  # usual pauses after which something counts as lost
+LONGEST_DELAY = 30 * DAY  # past one usual pause, however long that is
 
 _SD_PER_MEDIAN_DEVIATION = 1.4826  # of a normal distribution
 
@@ -56,10 +60,14 @@ def rhythm_of(times: FloatArray) -> float | None:
     return float(pauses[3 * (len(pauses) - 1) // 4]) if len(pauses) else None
 
 
-def due_by(samples: Samples, pauses: float) -> float | None:
-    """The time at which some component will have gone without a sound sample for so many usual pauses."""
-    sound = np.isfinite(samples.vectors).T & samples.sound & ~samples.doubtful
-    times = (samples.times[rows] for rows in sound)
-    return min(
-        (float(one[-1]) + pauses * rhythm for one in times if (rhythm := rhythm_of(one))), default=None
-    )
+def due_by(samples: Samples, pauses: float, otherwise: Callable[[], float]) -> float | None:
+    """The time at which some component will have gone without a sound sample for so many usual pauses.
+
+    `otherwise` gives the pause of a component that has had one sample.
+    """
+    found = []
+    for rows in np.isfinite(samples.vectors).T & samples.sound & ~samples.doubtful:
+        if len(times := samples.times[rows]):
+            rhythm = rhythm_of(times) or otherwise()
+            found.append(float(times[-1]) + min(pauses * rhythm, rhythm + LONGEST_DELAY))
+    return min(found, default=None)

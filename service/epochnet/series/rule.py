@@ -143,6 +143,8 @@ class Evidence:
         quick = np.maximum(sizes / band, sizes + _CLEARLY * np.sqrt(worst))
 
         found = np.where(samples.sound & ~samples.doubtful, np.minimum(slow, quick), np.inf)
+        if samples.lingering is not None:
+            found = np.maximum(found, samples.lingering / band)
         # What a doubtful sample raises stands until a real one comes after it.
         return np.asarray(np.maximum(found, self.confirmed[samples.doubtful].max(initial=0.0)))
 

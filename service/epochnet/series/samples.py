@@ -31,6 +31,7 @@ class Samples:
     windows: FloatArray  # seconds before its time that a velocity or a median rests on; else 0
     assured: FloatArray  # a size that the sample proves, though its own value may not be significant; else 0
     direction: FloatArray | None = None
+    lingering: FloatArray | None = None  # a size that it may still have, which holds an alarm open
 
     @classmethod
     def of(
@@ -66,8 +67,8 @@ class Samples:
         return len(self.times)
 
     def __getitem__(self, rows: IntArray | BoolArray | slice) -> Self:
-        columns = (field.name for field in fields(self) if field.name != "direction")
-        return replace(self, **{name: getattr(self, name)[rows] for name in columns})
+        columns = {one.name: getattr(self, one.name) for one in fields(self) if one.name != "direction"}
+        return replace(self, **{name: one[rows] for name, one in columns.items() if one is not None})
 
     def part(self, axes: BoolArray, direction: FloatArray | None = None) -> Self:
         """Only these components, and only the samples that measured one of them."""

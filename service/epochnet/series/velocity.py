@@ -11,6 +11,7 @@ from epochnet.series.trends import Series
 
 _HALVINGS = 3
 _SPEED_UP = 5.0  # times the scatter. A daily cycle reaches 3.4 at most, in a window of half its period.
+_MANY = 10  # samples, from which on their line is surer than one of them
 _FEWEST_CHECKED = 3  # samples, so that the line's misfit can show
 
 
@@ -22,17 +23,17 @@ def velocity_of(samples: Samples, days: float, alpha: float = 1e-6) -> Samples:
     """
     samples = samples[samples.sound & ~samples.doubtful]
     series = Series.of(samples.times / DAY, samples.vectors, samples.own_sd)
-    slopes, variances, stated = np.full((3, *samples.vectors.shape), np.nan)
+    slopes, variances, stated, lately = np.full((4, *samples.vectors.shape), np.nan)
     windows, sound, checked = np.zeros(len(samples)), samples.sound.copy(), samples.checked.copy()
     for axes in samples.by_axes():
         rows = np.flatnonzero(np.isfinite(samples.vectors[:, axes.argmax()]))
         own = Series(series.days[rows], series.values[rows][:, axes], series.sd[rows][:, axes])
         rows, own = rows[kept := ~own.spikes()], own[kept]
         for ends in _stretches(own.days, days):
-            line, covered = _followed(own, ends, days)
+            line, later, covered = _followed(own, ends, days)
             at = rows[ends]
             slopes[np.ix_(at, axes)], variances[np.ix_(at, axes)] = line.slopes, line.variances
-            stated[np.ix_(at, axes)] = line.stated
+            stated[np.ix_(at, axes)], lately[np.ix_(at, axes)] = line.stated, later.slopes
             windows[at] = np.maximum(windows[at], samples.times[at] - samples.times[rows[line.first]])
             sound[at] &= covered
             checked[at] &= covered | (ends - line.first + 1 >= _FEWEST_CHECKED)
@@ -44,6 +45,7 @@ def velocity_of(samples: Samples, days: float, alpha: float = 1e-6) -> Samples:
         sound=sound,
         checked=checked,
         windows=windows,
+        lingering=np.abs(samples.value_of(lately)),
     )
     measured = np.isfinite(slopes).any(axis=1)
     return _with_what_is_assured(found[measured], stated[measured], days, alpha)
@@ -66,25 +68,34 @@ def _stretches(times: FloatArray, days: float) -> list[IntArray]:
     return [part for part in parts if len(part)]
 
 
-def _followed(series: Series, ends: IntArray, days: float) -> tuple["_Lines", BoolArray]:
-    """The line of each end, and whether its whole window is half covered."""
+def _followed(series: Series, ends: IntArray, days: float) -> tuple["_Lines", "_Lines", BoolArray]:
+    """The line of each end, the faster of its last half and quarter, and whether its window is half full."""
     times = series.days
 
-    def first_within(span: float) -> IntArray:
+    def first_within(span: float | FloatArray) -> IntArray:
         before = np.searchsorted(times, times[ends]) - 1
         return np.minimum(np.searchsorted(times, times[ends] - span * (1 + 1e-9)), before)
 
     start = first_within(days)
     sums = _Sums.of(series, int(start[0]), int(ends[-1]))
     line = whole = sums.lines(start, ends)
-    earlier = sums.lines(start, first_within(days / 2))
-    scatter = np.maximum(earlier.scatter, np.linalg.norm(series.sd[ends], axis=1))
+    middle = first_within((times[ends] - times[start]) / 2)
+    earlier, later = sums.lines(start, middle), sums.lines(middle, ends)
+    # The onset of a speed-up lies in one half, and the other shows the noise. Less than a day shows no cycle.
+    scatter = np.minimum(earlier.scatter, np.where(ends - middle >= _FEWEST_CHECKED, later.scatter, np.inf))
+    scatter = np.maximum(scatter, np.linalg.norm(series.sd[ends], axis=1))
+    scatter[times[middle] - times[start] < min(1.0, days / 4)] = np.inf
     for halving in range(1, _HALVINGS + 1):
         shorter = sums.lines(first_within(days / 2**halving), ends)
-        further = np.linalg.norm(shorter.slopes - whole.slopes, axis=1) * (times[ends] - times[shorter.first])
+        span, count = times[ends] - times[shorter.first], ends - shorter.first + 1
+        further = np.linalg.norm(shorter.slopes - whole.slopes, axis=1) * span
+        # A cycle bends a line the less the more days it spans, and noise the less the more samples it has.
+        margin = _SPEED_UP * np.minimum(1.0, np.maximum(1 / span, np.sqrt(_MANY / count)))
         is_faster = np.linalg.norm(shorter.slopes, axis=1) > np.linalg.norm(line.slopes, axis=1)
-        line = line.replaced(is_faster & (further > _SPEED_UP * scatter), shorter)
-    return line, times[ends] - times[start] >= days / 2
+        line = line.replaced(is_faster & (further > margin * scatter), shorter)
+    quarter = sums.lines(first_within(days / 4), ends)
+    is_faster = np.linalg.norm(quarter.slopes, axis=1) > np.linalg.norm(later.slopes, axis=1)
+    return line, later.replaced(is_faster, quarter), times[ends] - times[start] >= days / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator, Mapping
 
 from epochnet.model.errors import nearest_name
 from epochnet.monitoring.channels.catalogue import Catalogue
-from epochnet.series.channel import VIEWS
 from epochnet.series.habits import CLEAR_OF_NOISE
 from epochnet.store import campaigns, networks
 from epochnet.store.monitoring import positions
@@ -27,9 +26,8 @@ def _unknown_names(catalogue: Catalogue) -> Iterator[str]:
     }
     if any(named.values()):
         points = {*positions.points(connection, network.id), *networks.point_names(connection, network)}
-        channels = {*catalogue.names, *(f"{name}:{view}" for name in catalogue.names for view in VIEWS)}
         for setting, names in named.items():
-            excused = channels if setting == "unwatched" else set()
+            excused = catalogue.with_views if setting == "unwatched" else set()
             if unknown := [
                 name for name in dict.fromkeys(names) if name not in points and name not in excused
             ]:
@@ -37,7 +35,7 @@ def _unknown_names(catalogue: Catalogue) -> Iterator[str]:
                 yield from _unknown(
                     setting, "point", [name for name in unknown if name not in points], points
                 )
-    unknown = [name for name in settings.channels if name not in catalogue.names]
+    unknown = [name for name in settings.channels if name not in catalogue.with_views]
     yield from _unknown("channels", "channel", unknown, catalogue.names)
     if settings.reference:
         chosen = campaigns.named(connection, network, settings.reference)

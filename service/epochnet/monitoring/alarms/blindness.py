@@ -1,8 +1,8 @@
 """The alarms that say that movement could go unseen: weak epochs, lost prisms, silent stations, no data."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -28,8 +28,8 @@ _PROCESSING_SECONDS = 60
 _TURNED_OFF = "This warning was turned off."
 
 
-def judge(log: Log) -> None:
-    """By the present epoch and those before it."""
+def judge(log: Log, late_since: datetime | None = None) -> None:
+    """By the present epoch and those before it, and by the last of each set-up that has sent late data."""
     if (present := epochs.present(log.connection, log.network.id)) is None:
         return
     settings, standing = settings_of(log.network), []
@@ -49,6 +49,12 @@ def judge(log: Log) -> None:
         )
         roll.call_stations([one for one in standing if one.kind == "silent_station"])
         roll.call_points([one for one in standing if one.kind == "missing_point"])
+        for one in roll.set_ups if late_since else ():
+            (last,) = epochs.with_set_ups(log.connection, present, [one], 1) if one.epochs > 1 else (present,)
+            if late_since and last.observed_at >= late_since and last.id != present.id:
+                replace(roll, present=last).call_points(
+                    alarms.standing(log.connection, log.network.id, "missing_point")
+                )
 
 
 def _judge_weakness(log: Log, settings: Monitoring, present: Epoch, standing: Alarm | None) -> None:
@@ -96,12 +102,12 @@ class _RollCall:
     def _silence_of(self, station: str) -> Condition | None:
         own = [one for one in self.set_ups if station in one.stations]
         last = epochs.with_set_ups(self.log.connection, self.present, own, MOST_REMEMBERED)
-        rhythm, silent = _rhythm(last), (self.present.observed_at - last[0].observed_at).total_seconds()
-        if rhythm is None or round(silent / rhythm) < self.times:
+        pause, silent = rhythm(last), (self.present.observed_at - last[0].observed_at).total_seconds()
+        if pause is None or round(silent / pause) < self.times:
             return None
         message = (
             f"Station {station} has been silent since {self._clock(last[0].observed_at)}. It used to measure "
-            f'every {duration(rhythm)}. If it is gone for good, add it to "unwatched".'
+            f'every {duration(pause)}. If it is gone for good, add it to "unwatched".'
         )
         return Condition("silent_station", message, "warning", self.present.observed_at, station)
 
@@ -117,12 +123,13 @@ class _RollCall:
         last = epochs.with_set_ups(connection, present, alike, self.times, present.measures)
         seen = positions.points_in(connection, last)
         for alarm in standing:
-            if alarm.point in seen and set(alarm.measures or "") <= set(present.measures or ""):
+            if alarm.point in seen and self._measured([alarm.point], alarm.measures, alarm.began_at):
                 self.log.clear(alarm, f"Point {alarm.point} is measured again.", present.observed_at)
         excused = {*seen, *self.settings.unwatched, *(alarm.point for alarm in standing)}
         absent = set(positions.points(connection, present.network_id)) - excused
         if len(last) < self.times or not absent:
             return
+        absent -= self._measured(absent, present.measures, last[-1].observed_at)
         choice = Choice(until=present.observed_at, measures=present.measures)
         items = positions.last_items(connection, present.network_id, choice, absent)
         sighted_in = epochs.by_ids(connection, {item["epoch_id"] for item in items})
@@ -130,6 +137,16 @@ class _RollCall:
             stations = frozenset(sighted_in[item["epoch_id"]].stations or ())
             if item["role"] != "station" and any(one.stations == stations for one in alike):
                 self._warn_of(item["point"], item["observed_at"])
+
+    def _measured(self, points: Collection[str], measures: str | None, since: datetime) -> set[str]:
+        """Those of them that any epochs from then on have measured in these axes."""
+        connection, found = self.log.connection, set(points)
+        for axis in {"x", "z"}.intersection(measures or ""):
+            choice = Choice(since, epochs.horizon(connection), axis=axis)
+            found = {
+                item["point"] for item in positions.last_items(connection, self.log.network.id, choice, found)
+            }
+        return found
 
     def _warn_of(self, point: str, last_at: datetime) -> None:
         message = (
@@ -142,7 +159,7 @@ class _RollCall:
         )
 
 
-def _rhythm(newest_first: Sequence[Epoch]) -> float | None:
+def rhythm(newest_first: Sequence[Epoch]) -> float | None:
     return rhythm_of(np.array([one.observed_at.timestamp() for one in reversed(newest_first)]))
 
 
@@ -153,7 +170,7 @@ def patience(network: Network, last: Sequence[Epoch], pauses: int, time: datetim
     """
     settings = settings_of(network)
     wait = min(DAY, seconds_between_runs(settings, network.time_zone, time)) + _PROCESSING_SECONDS
-    return settings.missing_after_seconds or pauses * (_rhythm(last) or DAY) + wait
+    return settings.missing_after_seconds or pauses * (rhythm(last) or DAY) + wait
 
 
 def silence(connection: Connection, network: Network) -> tuple[Alarm | None, Condition | None]:

@@ -1,19 +1,21 @@
 """Applies the rule to the samples of every watched channel, and writes what follows into the log."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from itertools import dropwhile
+from functools import cached_property
+from itertools import dropwhile, takewhile
 
 import numpy as np
 
+from epochnet.monitoring.alarms import blindness
 from epochnet.monitoring.alarms.log import Log
 from epochnet.monitoring.alarms.messages import Teller
 from epochnet.monitoring.channels.catalogue import Catalogue, Entry
 from epochnet.monitoring.channels.source import Reach
 from epochnet.series import habits
 from epochnet.series.rule import Evidence, Standing, Step, rank
-from epochnet.series.samples import Samples
+from epochnet.series.samples import DAY, Samples
 from epochnet.store.monitoring import alarms, epochs
 from epochnet.store.monitoring.records import Alarm, Watch
 from epochnet.store.times import at_seconds
@@ -72,13 +74,35 @@ class _Session:
         standing = {one.channel: one for one in alarms.standing(connection, network.id) if one.channel}
         return cls(log, Catalogue(connection, network), standing, alarms.watched(connection, network.id))
 
+    @cached_property
+    def _pause(self) -> float:
+        """What is expected of a channel that has shown no rhythm of its own."""
+        connection = self.log.connection
+        last = epochs.newest(
+            connection, self.log.network.id, habits.MOST_REMEMBERED, until=epochs.horizon(connection)
+        )
+        return max(DAY, blindness.rhythm(last) or DAY)
+
+    def _due_by(self, samples: Samples) -> float | None:
+        pauses = self.catalogue.settings.missed_epochs or habits.USUALLY_MISSED
+        return habits.due_by(samples, pauses, lambda: self._pause)
+
+    def _without_the_misdated(self, samples: Samples, alarm: Alarm) -> Samples:
+        """What came ahead of its date, and before the alarm, says nothing of the time after that."""
+        if not (len(samples) and alarm.observed_at):
+            return samples
+        since = max(alarm.observed_at + _TICK, samples.time_of(0))
+        times = epochs.stored_ahead(self.log.connection, self.log.network.id, since, alarm.changed_at)
+        return samples[samples.doubtful | ~np.isin(samples.times, [time.timestamp() for time in times])]
+
     def case(self, entry: Entry, samples: Samples) -> "_Case":
         alarm, rule = self.standing.get(entry.name), entry.rule
         if alarm and alarm.threshold != rule.thresholds.get(alarm.level):
             rule = replace(rule, hysteresis=0.0)  # the value has not fallen: a person has moved the threshold
+        samples = self._without_the_misdated(samples, alarm) if alarm else samples
         teller = Teller(entry, Evidence(samples, rule), self.log.network.time_zone)
         judged_at = self.watches.get(entry.name, Watch(entry.name)).observed_at
-        return _Case(self.log, teller, alarm, judged_at, self.catalogue.settings.missed_epochs)
+        return _Case(self.log, teller, alarm, judged_at, self._due_by)
 
 
 @dataclass
@@ -89,7 +113,7 @@ class _Case:
     teller: Teller
     alarm: Alarm | None
     judged_at: datetime | None
-    missed_epochs: int | None
+    due_by: Callable[[Samples], float | None]
 
     def __post_init__(self) -> None:
         self.evidence, self.samples = self.teller.evidence, self.teller.evidence.samples
@@ -104,7 +128,15 @@ class _Case:
             first_new = self._row_after(self.judged_at) if self.judged_at else self.last + 1
             if not self._has_lost_its_epoch():
                 start = max(0, min(first_new, self.last))
+                self._forget_what_is_gone(max(0, min(first_new - 1, self.last)))
                 self.alarm = self._write(self.evidence.follow(self._standing(), start), self.alarm)
+                if (
+                    self.alarm
+                    and self.alarm.level in self.evidence.rule.thresholds
+                    and self._rests_on_nothing()
+                ):
+                    condition = self.teller.condition(self.last, self.alarm.level, self.alarm.baseline)
+                    self.alarm = self.log.update(self.alarm, condition)
             self._restate(has_news=first_new <= self.last)
         return self._watch()
 
@@ -126,9 +158,11 @@ class _Case:
         )
         logged = alarms.in_period(self.log.connection, self.log.network.id, *span, self.teller.entry.name)
         level = max(rank(step.after.level) for step in episode if step.after)
-        if known := [one for one in logged if rank(one.peak_level) >= level]:
-            top = max((step for step in episode if step.after), key=lambda step: abs(step.value))
-            if abs(top.value) > max(one.peak_value or 0.0 for one in known):
+        known = [one for one in logged if rank(one.peak_level) >= level]
+        rest = self._add_its_start(episode, logged[0]) if logged and (known or not is_over) else episode
+        if known:
+            top = max((step for step in rest if step.after), key=lambda step: abs(step.value), default=None)
+            if top and abs(top.value) > max(one.peak_value or 0.0 for one in known):
                 peaked = self.log.peak(
                     known[-1], self.teller.of_step(replace(top, change="peaked"), known[-1])
                 )
@@ -140,13 +174,34 @@ class _Case:
         else:  # beside an open alarm, "cleared" must not be the last word that people hear
             self._write(episode, None, replace(self.log, quiet=self.log.quiet or bool(self.alarm)))
 
+    def _add_its_start(self, episode: list[Step], logged: Alarm) -> list[Step]:
+        """What lies before the alarm that is on record becomes one of its own. Returns the other steps."""
+        early = list(
+            takewhile(lambda step: step.after and self.samples.time_of(step.row) < logged.began_at, episode)
+        )
+        if alarm := self._write(early, None, past := replace(self.log, quiet=True)):
+            past.clear(alarm, f"It goes on as alarm {logged.id}.", logged.began_at)
+        return episode[len(early) :]
+
+    def _rests_on_nothing(self) -> bool:
+        """Whether the sample that it quotes is gone, as one that was dated in the future."""
+        time = self.alarm.observed_at if self.alarm else None
+        return time is not None and self.last >= 0 and time > self.samples.time_of(-1)
+
+    def _forget_what_is_gone(self, row: int) -> None:
+        """A doubling then counts from the real sample in that row."""
+        if self.alarm and self.alarm.baseline and self._rests_on_nothing():
+            baseline = min(self.alarm.baseline, max(self.evidence.baseline(row), self.evidence.rule.lowest))
+            self.alarm = alarms.set_baseline(self.log.connection, self.alarm, baseline)
+
     def _has_lost_its_epoch(self) -> bool:
         """Whether the sample that raised it has failed in reprocessing. Those before it say nothing."""
-        if not (
-            self.alarm and self.last >= 0 and (time := self.samples.time_of(self.last)) < self.alarm.began_at
-        ):
+        if not (self.alarm and self.alarm.observed_at and self.last >= 0):
             return False
-        return bool(epochs.newest(self.log.connection, self.log.network.id, 1, time, status="failed"))
+        since, until = self.samples.time_of(self.last) + _TICK, self.alarm.observed_at + _TICK
+        return since < until and bool(
+            epochs.newest(self.log.connection, self.log.network.id, 1, since, until, status="failed")
+        )
 
     def _standing(self) -> Standing | None:
         if self.alarm is None:
@@ -187,7 +242,7 @@ class _Case:
         name = self.teller.entry.name
         if self.last < 0:
             return Watch(name)
-        due = habits.due_by(self.samples, self.missed_epochs) if self.missed_epochs else None
+        due = self.due_by(self.samples)
         return Watch(
             name,
             self.samples.time_of(self.last),

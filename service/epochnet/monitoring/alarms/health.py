@@ -11,7 +11,7 @@ from epochnet.model.errors import listing
 from epochnet.monitoring.alarms import advice, blindness
 from epochnet.monitoring.channels.catalogue import Catalogue
 from epochnet.monitoring.options import QUANTITIES
-from epochnet.series.habits import MOST_REMEMBERED
+from epochnet.series.habits import LONGEST_DELAY, MOST_REMEMBERED
 from epochnet.series.rule import rank
 from epochnet.store import presence, webhooks
 from epochnet.store.database import now
@@ -71,10 +71,8 @@ def staleness(connection: Connection, network: Network, time: datetime) -> str |
     last = epochs.newest(connection, network.id, MOST_REMEMBERED, until=time + epochs.CLOCK_SLACK)
     if not last:
         return None
-    age, limit = (
-        (time - last[0].observed_at).total_seconds(),
-        blindness.patience(network, last, _STALE_AFTER, time),
-    )
+    one, several = (blindness.patience(network, last, pauses, time) for pauses in (1, _STALE_AFTER))
+    age, limit = (time - last[0].observed_at).total_seconds(), min(several, one + LONGEST_DELAY)
     if age <= limit:
         return None
     return (
@@ -166,7 +164,7 @@ class _Inspection:
         for name, entry in watched.items():
             sharing[entry.base.quantity or name, entry.view].append(name)
         never = [name for names in sharing.values() if measured.isdisjoint(names) for name in names]
-        never += [name for name in self.settings.channels if name not in self.catalogue.names]
+        never += [name for name in self.settings.channels if name not in self.catalogue.with_views]
         with_values = {entry.base.point for name, entry in watched.items() if name in measured}
         never += [
             point

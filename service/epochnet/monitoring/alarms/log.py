@@ -4,7 +4,7 @@ raised -> acknowledged -> cleared        raised -> cleared
 Whatever makes an alarm worse raises it again, and then it needs a new acknowledgement.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -16,7 +16,7 @@ from epochnet.series.rule import Level, rank
 from epochnet.store import networks, tables
 from epochnet.store.database import now
 from epochnet.store.errors import ConflictError
-from epochnet.store.monitoring import alarms
+from epochnet.store.monitoring import alarms, epochs
 from epochnet.store.monitoring.records import Alarm, Change
 from epochnet.store.records import Network
 
@@ -156,7 +156,9 @@ class Log:
 
     def _stated(self, alarm: Alarm | None, condition: Condition) -> dict[str, Any]:
         own = {"message": condition.message[:_LONGEST_MESSAGE], "changed_at": now(self.connection)}
-        return asdict(condition) | own | _peak_of(alarm, condition)
+        is_doubtful = condition.observed_at and condition.observed_at >= epochs.horizon(self.connection)
+        measured = replace(condition, value=None) if is_doubtful else condition
+        return asdict(condition) | own | _peak_of(alarm, measured)
 
     def _state(
         self, alarm: Alarm | None, change: Change, values: dict[str, Any], condition: Condition

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection
@@ -14,7 +15,7 @@ from epochnet.monitoring.channels.source import Reach, Source
 from epochnet.monitoring.options import settings_of
 from epochnet.series.channel import VIEWS, Channel, View
 from epochnet.series.median import median_of
-from epochnet.series.rule import Rule
+from epochnet.series.rule import LEVELS, Rule
 from epochnet.series.samples import DAY, Samples
 from epochnet.series.velocity import velocity_of
 from epochnet.store.errors import NotFoundError
@@ -64,24 +65,33 @@ class Catalogue:
         """Without the views."""
         return self._channels.keys()
 
+    @cached_property
+    def with_views(self) -> set[str]:
+        return {*self.names, *(f"{name}:{view}" for name in self.names for view in VIEWS)}
+
     def _entries(self, name: str, *, only_watched: bool = False) -> Iterator[Entry]:
         (source, base), settings = self._channels[name], self.settings
-        own = settings.channels.get(name)
         limits = {"median_hours": settings.median_hours, "epochs_in_a_row": settings.epochs_in_a_row}
-        stated = {**limits, **source.limits(base), **(own.model_dump(exclude_unset=True) if own else {})}
-        windows = {
-            None: 0.0,
-            "velocity": DAY * settings.velocity_days,
-            "median": 3_600 * stated["median_hours"],
-        }
+        stated = {**limits, **source.limits(base), **self._given(name)}
         for view in (None, *VIEWS):
-            suffix = f"_{view}" if view else ""
-            warning, alarm = stated.get(f"warning{suffix}"), stated.get(f"alarm{suffix}")
-            if self._unwatched & {name, base.point, f"{name}:{view}"}:
+            own_name, suffix = (f"{name}:{view}", f"_{view}") if view else (name, "")
+            own: dict[str, Any] = stated | {level: stated.get(f"{level}{suffix}") for level in LEVELS}
+            own |= self._given(own_name)
+            warning, alarm = own["warning"], own["alarm"]
+            if self._unwatched & {own_name, base.point}:
                 warning = alarm = None
             if warning or alarm or not only_watched:
-                rule = Rule(warning, alarm, stated["epochs_in_a_row"], settings.hysteresis, settings.alpha)
+                rule = Rule(warning, alarm, own["epochs_in_a_row"], settings.hysteresis, settings.alpha)
+                windows = {
+                    None: 0.0,
+                    "velocity": DAY * settings.velocity_days,
+                    "median": 3_600 * own["median_hours"],
+                }
                 yield Entry(source, base, view, windows[view], rule)
+
+    def _given(self, name: str) -> dict[str, Any]:
+        own = self.settings.channels.get(name)
+        return own.model_dump(exclude_unset=True) if own else {}
 
     @cached_property
     def watched(self) -> dict[str, Entry]:

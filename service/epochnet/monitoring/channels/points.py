@@ -1,6 +1,6 @@
 """A point's channels, which are views of its stored positions."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
@@ -10,9 +10,10 @@ from epochnet.monitoring.channels.source import Reach, Source
 from epochnet.monitoring.options import DISPLACEMENTS, Limits
 from epochnet.series.channel import Channel
 from epochnet.series.habits import MOST_REMEMBERED
+from epochnet.series.median import BEFORE_A_WINDOW
 from epochnet.series.rule import LEVELS
 from epochnet.series.samples import Samples
-from epochnet.store.monitoring import displacements, epochs, positions
+from epochnet.store.monitoring import alarms, displacements, epochs, positions
 from epochnet.store.monitoring.positions import Choice
 from epochnet.store.monitoring.records import Epoch
 
@@ -86,21 +87,44 @@ class Points(Source):
 
     def read(self, channels: Sequence[Channel], reach: Reach) -> Mapping[str, Samples]:
         points, horizon = {channel.point or "" for channel in channels}, epochs.horizon(self.connection)
-        period, ahead = Choice(reach.since, reach.until, reach.as_of), []
+        period, future = Choice(reach.since, reach.until, reach.as_of), []
         if not reach.whole_future and (reach.until is None or reach.until > horizon):
-            period, ahead = period.but(until=horizon), self._news_from_the_future(horizon)
+            period = period.but(until=horizon)
+            future = epochs.newest(self.connection, self.network.id, None, since=horizon)
+        ahead = self._news_among(future)
         if reach.since:
             found = {point: self._of_point(point, period, "xz", reach, ahead) for point in points}
         else:
             found = self._up_to_the_present(points, period, reach, ahead)
+        for point, raising in self._unanswered([one for one in future if one not in ahead], horizon):
+            if point in points:
+                found[point] = self._of_point(point, period, "xz", reach, [*ahead, *raising[: reach.count]])
         return {
             one.name: part_of(found[one.point or ""], one.quantity, self._limits_of(one.point))
             for one in channels
         }
 
-    def _news_from_the_future(self, horizon: datetime) -> list[Epoch]:
-        """Such an epoch counts only until one with a sound date has come after it."""
-        if not (ahead := epochs.newest(self.connection, self.network.id, None, since=horizon)):
+    def _unanswered(self, future: Sequence[Epoch], horizon: datetime) -> Iterator[tuple[str, list[Epoch]]]:
+        """Each point whose alarm they raised, with those epochs, until it is measured again in their axes."""
+        connection, network_id = self.connection, self.network.id
+        for alarm in alarms.standing(connection, network_id) if future else ():
+            raising = [one for one in future if alarm.observed_at and one.observed_at <= alarm.observed_at]
+            if not (alarm.channel and alarm.point and raising):
+                continue
+            axes = {"x", "z"}.intersection(raising[0].measures or "")
+            choices = (Choice(until=horizon, axis=axis, sound=True) for axis in axes)
+            last = [
+                item
+                for one in choices
+                for item in positions.last_items(connection, network_id, one, [alarm.point])
+            ]
+            real = epochs.by_ids(connection, [item["epoch_id"] for item in last]).values()
+            if any(one.campaign_revision_id < raising[0].campaign_revision_id for one in real):
+                yield alarm.point, raising
+
+    def _news_among(self, ahead: Sequence[Epoch]) -> list[Epoch]:
+        """An epoch dated in the future counts only until one with a sound date has come after it."""
+        if not ahead:
             return []
         present = epochs.present(self.connection, self.network.id)
         return [
@@ -125,7 +149,7 @@ class Points(Source):
         if last and reach.seconds:
             edge = last[-1].observed_at - timedelta(seconds=reach.seconds)
             last = epochs.newest(connection, network_id, None, edge, period.until)
-            last += epochs.newest(connection, network_id, 2, until=edge)
+            last += epochs.newest(connection, network_id, BEFORE_A_WINDOW, until=edge)
         found = displacements.in_epochs(connection, [*last, *ahead], points)
         older = [
             axis

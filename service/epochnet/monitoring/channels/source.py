@@ -18,7 +18,7 @@ class Reach:
     """The samples that are wanted. A source may give more.
 
     They are those from `since` to `until`, and before them each component's last `count` sound ones, those
-    of so many `seconds` before that, and two more. With no `since`, all this leads up to the present.
+    of so many `seconds` before that, and a few more. With no `since`, all this leads up to the present.
     """
 
     since: datetime | None = None

@@ -71,7 +71,7 @@ def judge_if_due(connection: Connection, network: Network) -> None:
         log = Log(connection, network, bool(monitor.late_is_quiet))
         evaluation.review(log, max(monitor.late_since, zero.observed_at), monitor.late_until)
     evaluation.judge(log := Log(connection, network, monitor.judge_quietly))
-    blindness.judge(log)
+    blindness.judge(log, monitor.late_since)
     monitors.update(
         connection, network.id, judge_quietly=None, late_since=None, late_until=None, late_is_quiet=None
     )

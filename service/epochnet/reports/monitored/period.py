@@ -11,10 +11,9 @@ from sqlalchemy import Connection
 
 from epochnet import __version__
 from epochnet.model.errors import InputError, listing
-from epochnet.monitoring.alarms import health, replay
+from epochnet.monitoring.alarms import health, hindsight, replay
 from epochnet.monitoring.alarms.replay import Spell
 from epochnet.monitoring.channels.catalogue import Catalogue
-from epochnet.monitoring.channels.source import Reach
 from epochnet.monitoring.epochs import history
 from epochnet.monitoring.options import DISPLACEMENTS, Monitoring
 from epochnet.reports import html
@@ -32,7 +31,7 @@ from epochnet.reports.monitored.displacements import (
 )
 from epochnet.reports.monitored.state import amount_of, log_in_words
 from epochnet.reports.plans import movement_figures
-from epochnet.series.rule import LEVELS, Evidence
+from epochnet.series.rule import LEVELS
 from epochnet.series.vectors import lengths_of
 from epochnet.store import campaigns
 from epochnet.store.database import now
@@ -76,11 +75,13 @@ def report_on_period(
             figures += _chart(catalogue, name, since, end, happened)
     figures += _other_charts(catalogue, spells, since, end, happened)
 
-    unraised = _past_without_an_alarm(catalogue, spells, since, end)
+    ended_past, unmeasured = hindsight.at_the_end(catalogue, spells, since, end)
+    unraised = list(dict.fromkeys([*ended_past, *hindsight.unraised(catalogue, spells, since, end)]))
     if until is None or until > now(connection):
         gaps = state["problems"]
     else:
         gaps = list(filter(None, [health.staleness(connection, network, until)]))
+    gaps = [*hindsight.lapses(catalogue, unmeasured, since, end), *(f"At the end: {gap}" for gap in gaps)]
     happened = [
         one for one in happened if (not since or one["at"] >= since) and (not until or one["at"] < until)
     ]
@@ -101,22 +102,6 @@ def report_on_period(
         options=option_facts(catalogue.settings.to_dict()),
         most=html.MOST_ROWS,
     )
-
-
-def _past_without_an_alarm(
-    catalogue: Catalogue, spells: Sequence[Spell], since: datetime | None, end: datetime
-) -> list[str]:
-    """The channels that ended the period past today's threshold, with nothing raised."""
-    raised = {one.alarm.channel for one in spells if one.level_at_the_end}
-    entries = [entry for name, entry in catalogue.watched.items() if name not in raised]
-    found = catalogue.read(entries, Reach(until=end, count=1))
-    return [
-        entry.name
-        for entry in entries
-        if len(samples := found[entry.name])
-        and (since is None or samples.time_of(-1) >= since)
-        and abs(Evidence(samples, entry.rule).values[-1]) >= entry.rule.lowest
-    ]
 
 
 def _over_the_period(
@@ -182,12 +167,12 @@ def _standing(
         return Standing("alarm" if counts["alarm"] else "warning", f"{words} in this period")
     if unraised:
         return Standing(
-            "warning", f"No alarm was raised, but {counted(len(unraised), 'value')} ended past a threshold"
+            "warning", f"No alarm was raised, but {counted(len(unraised), 'value')} went past a threshold"
         )
     if not any(epoch["status"] == "sound" for epoch in listed):
         return Standing("warning", "No sound epoch in this period")
     if has_gaps:
-        return Standing("warning", "No alarm in this period, but it was not watched to its end")
+        return Standing("warning", "No alarm in this period, but it was not watched throughout")
     return Standing("ok", "No alarm in this period")
 
 
@@ -210,8 +195,8 @@ def _verdict(
         if names := [name for name, own in levels.items() if own == level]:
             lines.append(f"{words} at the end: {listing(names, 20)}.")
     if unraised:
-        lines.append(f"Past today's threshold at the end, with no alarm: {listing(unraised, 20)}.")
-    return [*lines, *(f"At the end: {gap}" for gap in gaps)]
+        lines.append(f"Past today's threshold, with no alarm: {listing(unraised, 20)}.")
+    return [*lines, *gaps]
 
 
 def _alarm_section(spells: Sequence[Spell], zone: str) -> Section:

@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from epochnet.model.arrays import FloatArray
+from epochnet.series.median import BEFORE_A_WINDOW
 from epochnet.series.samples import Samples
 from epochnet.series.vectors import LEAST_VARIANCE
 from epochnet.store.database import among
@@ -54,7 +55,7 @@ def of_point(
     """Those of the period, of `more` epochs, and what leads up to the period in each of the axes.
 
     That is the last `count` samples, the last `count` sound ones, and the sound ones of so many `seconds`
-    before those, with two more. A period with no start is empty.
+    before those, with a few more. A period with no start is empty.
     """
     rows: dict[int, Sequence[Any]] = {}
     times: dict[int, float] = {}
@@ -77,7 +78,7 @@ def of_point(
         read(before, count)
         if (start := read(before.but(sound=True), count)) and seconds:
             read(before.but(sound=True, since=(edge := start - timedelta(seconds=seconds)), until=start))
-            read(before.but(sound=True, until=edge), 2)
+            read(before.but(sound=True, until=edge), BEFORE_A_WINDOW)
     return _samples(list(rows.values()), times)
 
 

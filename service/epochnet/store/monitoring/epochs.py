@@ -107,6 +107,15 @@ def present(connection: Connection, network_id: int) -> Epoch | None:
     return next(iter(newest(connection, network_id, 1, until=horizon(connection))), None)
 
 
+def stored_ahead(
+    connection: Connection, network_id: int, since: datetime, before: datetime
+) -> list[datetime]:
+    """The dates, from `since` on, of those that were stored ahead of their dates, `before` that time."""
+    query = select(*epochs.c["observed_at", "created_at"]).where(epochs.c.network_id == network_id, STANDING)
+    rows = connection.execute(query.where(epochs.c.observed_at >= since, epochs.c.created_at < before))
+    return [observed for observed, stored in rows if observed >= stored + CLOCK_SLACK]
+
+
 def _up_to(epoch: Epoch) -> Query:
     query = _of(epoch.network_id).where(_PLACED, epochs.c.observed_at <= epoch.observed_at)
     return query.order_by(*_NEWEST_FIRST)
