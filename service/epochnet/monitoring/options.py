@@ -147,6 +147,24 @@ class Monitoring(Limits):
         le=_TEN_YEARS,
         description="The pause that ends a logger's cycle. By default 300, or less for quick cycles.",
     )
+    sync_seconds: float | None = Field(
+        None,
+        gt=0,
+        le=86_400,
+        description="Cycles of several stations that start within so long are one epoch.",
+    )
+    sync_wait_seconds: float = Field(
+        900.0,
+        ge=0,
+        le=86_400,
+        description="How long such an epoch waits for a station that is still missing.",
+    )
+    weather_gap_seconds: float = Field(
+        3_600.0,
+        gt=0,
+        le=604_800,
+        description="A reading of the weather serves sights that are this near in time.",
+    )
     keep_observations_days: float | None = Field(
         None, gt=0, le=36_500, description="Prune the observation rows of epochs older than this."
     )
