@@ -14,9 +14,10 @@ from epochnet.model.arrays import FloatArray
 from epochnet.model.errors import EpochnetError
 from epochnet.model.survey import Points, Survey
 from epochnet.reductions.defaults import default_sd
+from epochnet.reductions.fieldwork import Fieldwork
 from epochnet.reductions.sequence import reduce
 
-__all__ = ["InputFile", "ReadOptions", "load_files", "read", "read_files"]
+__all__ = ["InputFile", "ReadOptions", "load_files", "read", "read_files", "reduced"]
 
 
 def read(path: PathLike, *more_paths: PathLike, **options: Any) -> Survey:
@@ -32,12 +33,15 @@ def read_files(
     need_observations: bool = True,
     complete: Callable[[Survey], Survey] | None = None,
 ) -> Survey:
-    """Read the files and merge them in order. Every one of them has to be part of the survey.
-
-    `complete` adds the coordinates that a network knows. They serve the grid reduction, and are not kept.
-    """
+    """Read the files and merge them in order. Every one of them has to be part of the survey."""
     options = options or ReadOptions()
-    work = read_fieldwork(files, options, need_observations=need_observations)
+    return reduced(read_fieldwork(files, options, need_observations=need_observations), options, complete)
+
+
+def reduced(
+    work: Fieldwork, options: ReadOptions, complete: Callable[[Survey], Survey] | None = None
+) -> Survey:
+    """`complete` adds the coordinates that a network knows. They serve only the grid reduction."""
     own = work.survey.points
     if complete and work.survey.frame.crs and (completed := complete(work.survey)).frame == work.survey.frame:
         work = work.changed(points=completed.points)

@@ -16,7 +16,8 @@ from epochnet.monitoring.schedule import slot_after
 from epochnet.settings import Settings
 from epochnet.store import networks
 from epochnet.store.database import PASSING_FAULTS, Database, cause_of, now
-from epochnet.store.monitoring import monitors
+from epochnet.store.monitoring import holds, monitors
+from epochnet.store.monitoring.backlog import Backlog
 from epochnet.store.monitoring.records import Run
 from epochnet.store.records import Network
 
@@ -80,12 +81,21 @@ def _claim_run(connection: Connection, network_id: int, settings: Settings) -> t
         run = monitors.add_run(connection, network_id, monitor.next_run_at)
         following = slot_after(settings_of(network), network.time_zone, moment)
         monitors.update(connection, network_id, next_run_at=following)
+    if _end_holds(connection, network) and run is None and not settings_of(network).paused:
+        run = monitors.request_run(connection, network_id)  # the missing cycle may lie in the inbox by now
     if run is None or (run.started_at and not (run.lease_until and run.lease_until < moment)):
         return network, None
     lease_until = moment + timedelta(seconds=settings.lease_seconds)
     return network, monitors.update_run(
         connection, run, started_at=run.started_at or moment, lease_until=lease_until
     )
+
+
+def _end_holds(connection: Connection, network: Network) -> bool:
+    """Whether a campaign has waited for a station as long as it may."""
+    for campaign_id in (ended := holds.end_overdue(connection, network.id)):
+        Backlog(connection, network.id).add(campaign_id)
+    return bool(ended)
 
 
 def watch_for_silence(database: Database) -> None:

@@ -1,13 +1,15 @@
 """Campaigns: one epoch each, with the files that it came from. A correction makes a new revision."""
 
 import zlib
+from dataclasses import replace
 from datetime import datetime
 
 from sqlalchemy import Connection, func, or_, select
 
-from epochnet.intake import InputFile, ReadOptions, read_files
+from epochnet.formats.reading import read_fieldwork
+from epochnet.intake import InputFile, ReadOptions, reduced
 from epochnet.model.survey import Survey
-from epochnet.store import networks, surveys, tables
+from epochnet.store import networks, parts, surveys, tables
 from epochnet.store.axes import has_axes
 from epochnet.store.database import insert_if_new, insert_row, now, read_first, read_one
 from epochnet.store.errors import ConflictError, NotFoundError
@@ -70,6 +72,13 @@ def of_revision(connection: Connection, revision_id: int) -> Campaign:
     return read_one(connection, Campaign, _REVISIONS.where(campaign_revisions.c.id == revision_id))
 
 
+def has_changed(connection: Connection, campaign: Campaign) -> bool:
+    """Whether it was revised, archived or restored since it was read. It stays locked."""
+    networks.lock(connection, campaigns, campaign.id)
+    latest = read_one(connection, Campaign, _LATEST.where(campaigns.c.id == campaign.id))
+    return (latest.revision, latest.archived_at) != (campaign.revision, campaign.archived_at)
+
+
 def sights(connection: Connection, revision_id: int) -> list[tuple[str, str | None]]:
     """Station and target. There are none once the revision's rows are pruned."""
     query = select(*observations.c["station", "target"]).filter_by(revision_id=revision_id).distinct()
@@ -117,10 +126,17 @@ def revise(
             f'Campaign "{name}" got revision {latest.revision} meanwhile. Check it, and try again.'
         )
     networks.check_not_archived("campaign", latest)
+    if not upload.parts and [row["sha256"] for row in upload.file_rows] == _hashes(connection, latest):
+        upload = replace(upload, parts=parts.of_revision(connection, latest.revision_id))
     _add_revision(connection, latest.id, latest.revision + 1, upload, observed_at, note, by)
     values = {"revision": latest.revision + 1, "observed_at": observed_at}
     connection.execute(campaigns.update().where(campaigns.c.id == latest.id).values(values))
     return find(connection, network, name)
+
+
+def _hashes(connection: Connection, campaign: Campaign) -> list[str]:
+    query = select(files.c.sha256).filter_by(revision_id=campaign.revision_id).order_by(files.c.position)
+    return list(connection.scalars(query))
 
 
 def _prepare_network(connection: Connection, network: Network, survey: Survey, by: str) -> None:
@@ -152,6 +168,7 @@ def _add_revision(
     )
     for row in upload.file_rows:
         connection.execute(files.insert(), {"revision_id": revision.id, **row})
+    parts.add(connection, revision.id, upload.parts)
     surveys.write_survey(connection, revision.id, upload.survey)
 
 
@@ -175,10 +192,11 @@ def _stored_survey(connection: Connection, revision: CampaignRevision) -> Survey
     then = select(func.max(versions.id)).where(versions.created_at <= revision.created_at)
     owner = select(campaigns.c.network_id).filter_by(id=revision.campaign_id).scalar_subquery()
     network_revision_id = connection.execute(then.where(versions.network_id == owner)).scalar_one()
-    return read_files(
-        kept,
-        ReadOptions.parse(revision.read_options),
-        complete=lambda survey: fill_from_network(connection, survey, network_revision_id, keep_axes=True),
+    options = ReadOptions.parse(revision.read_options)
+    return reduced(
+        read_fieldwork(kept, options, need_observations=True),
+        options,
+        lambda survey: fill_from_network(connection, survey, network_revision_id, keep_axes=True),
     )
 
 

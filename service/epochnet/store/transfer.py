@@ -29,7 +29,7 @@ from sqlalchemy import (
 from epochnet import __version__
 from epochnet.model.errors import InputError
 from epochnet.settings import Settings
-from epochnet.store import networks, schema, tables
+from epochnet.store import networks, schema, site_tables, tables
 from epochnet.store.columns import DOCUMENT, UtcTime
 from epochnet.store.database import Database, insert_columns
 from epochnet.store.errors import ConflictError
@@ -54,7 +54,7 @@ NOT_EXPORTED = {
     monitoring_tables.bookmarks.name,
     monitoring_tables.mails.name,
 }
-_TABLES = [table for table in tables.metadata.sorted_tables if table.name not in NOT_EXPORTED]
+_TABLES = [table for table in site_tables.metadata.sorted_tables if table.name not in NOT_EXPORTED]
 
 
 def _links(table: Table) -> dict[str, Table]:

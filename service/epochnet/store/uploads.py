@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from epochnet.intake import InputFile, ReadOptions, read_files
+from epochnet.formats.reading import read_fieldwork
+from epochnet.intake import InputFile, ReadOptions, reduced
 from epochnet.model.errors import InputError, LimitError
 from epochnet.model.survey import Survey
+from epochnet.reductions.fieldwork import Fieldwork
 from epochnet.settings import Settings, variable
 from epochnet.store import surveys
 from epochnet.store.database import Database
 from epochnet.store.filling import fill_from_network
+from epochnet.store.parts import CampaignPart
 from epochnet.store.records import Network
 
 
@@ -26,6 +29,8 @@ class Upload:
     survey: Survey
     read_options: dict[str, Any]
     file_rows: Sequence[dict[str, Any]]
+    fieldwork: Fieldwork | None = None  # the readings as they stand in the files
+    parts: Sequence[CampaignPart] = ()
 
 
 def read_options(network: Network, given: Mapping[str, Any]) -> ReadOptions:
@@ -50,7 +55,8 @@ def read_upload(
 
     settled = read_options(network, options)
     given = [replace(file, name=_bare_name(file.name)) for file in given]
-    survey = read_files(given, settled, complete=complete)
+    work = read_fieldwork(given, settled, need_observations=True)
+    survey = reduced(work, settled, complete)
     check_count(len(survey.points), "points", settings)
     check_count(len(survey.observations), "observations", settings)
     surveys.check_storable(survey)
@@ -64,7 +70,7 @@ def read_upload(
         }
         for position, file in enumerate(given)
     ]
-    return Upload(survey, settled.model_dump(mode="json", by_alias=True, exclude_defaults=True), rows)
+    return Upload(survey, settled.model_dump(mode="json", by_alias=True, exclude_defaults=True), rows, work)
 
 
 def _bare_name(path: str) -> str:

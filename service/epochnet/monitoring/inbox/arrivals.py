@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import cache, partial
 
 import numpy as np
@@ -11,20 +12,34 @@ from sqlalchemy import Connection
 from epochnet.formats.reading import read_fieldwork
 from epochnet.intake import InputFile
 from epochnet.model.errors import InputError
+from epochnet.model.survey import Survey
 from epochnet.monitoring.alarms import failures
 from epochnet.monitoring.alarms.log import Log
-from epochnet.monitoring.inbox import cycles, file_names
+from epochnet.monitoring.inbox import cycles, file_names, joining
 from epochnet.monitoring.options import settings_of
 from epochnet.settings import Settings
 from epochnet.store import campaigns, uploads
 from epochnet.store.database import Database
-from epochnet.store.monitoring import arrivals, monitors
+from epochnet.store.monitoring import arrivals, epochs, monitors
 from epochnet.store.monitoring.arrivals import Outcome
 from epochnet.store.monitoring.backlog import Backlog
+from epochnet.store.parts import CampaignPart
 from epochnet.store.records import Campaign, Network
 
 _BY = "(inbox)"
 _LONGEST_STEM = 150  # bytes
+
+
+@dataclass(frozen=True)
+class _Arrival:
+    """Read, and ready to be a new campaign or the next revision of `base`."""
+
+    upload: uploads.Upload
+    started_at: datetime  # of all its parts
+    ended_at: datetime  # of the part that has just come
+    base: Campaign | None = None
+    outcome: Outcome = "stored"
+    remark: str | None = None
 
 
 @dataclass(frozen=True)
@@ -47,20 +62,31 @@ class Reception:
         )
         if is_cycle and self._has_come(name, digest):
             return False
-        with self.database.reading() as connection:
-            twin = arrivals.twin(connection, self.network.id, name, digest)
-        upload = None if twin else self._read(name, files, is_cycle)
-        with self.database.writing() as connection:
-            network = monitors.locked(connection, self.network.id)[0]
-            if (twin := twin or arrivals.twin(connection, self.network.id, name, digest)) or upload is None:
-                arrivals.add(connection, network.id, name, digest, "duplicate", twin)
-                return True
-            outcome, campaign = self._store(connection, network, name, digest, upload)
-            arrivals.add(connection, network.id, name, digest, outcome, campaign.id)
-            Backlog(connection, network.id, self.quiet).add(campaign.id)
+        while not self._take(name, files, digest, is_cycle):
+            continue
         return True
 
-    def _read(self, name: str, files: Sequence[InputFile], is_cycle: bool) -> uploads.Upload:
+    def _take(self, name: str, files: Sequence[InputFile], digest: str, is_cycle: bool) -> bool:
+        """False if its campaign was revised while the files were read. Nothing is stored then."""
+        with self.database.reading() as connection:
+            twin = arrivals.twin(connection, self.network.id, name, digest)
+        arrival = None if twin else self._placed(name, files, *self._read(name, files, is_cycle))
+        with self.database.writing() as connection:
+            network = monitors.locked(connection, self.network.id)[0]
+            if (twin := twin or arrivals.twin(connection, self.network.id, name, digest)) or arrival is None:
+                arrivals.add(connection, network.id, name, digest, "duplicate", twin)
+                return True
+            if arrival.base and campaigns.has_changed(connection, arrival.base):
+                return False
+            campaign = _store(connection, network, name, digest, arrival)
+            arrivals.add(connection, network.id, name, digest, arrival.outcome, campaign.id, arrival.remark)
+            joining.queue(Backlog(connection, network.id, self.quiet), network, campaign, arrival.ended_at)
+        return True
+
+    def _read(
+        self, name: str, files: Sequence[InputFile], is_cycle: bool
+    ) -> tuple[uploads.Upload, Sequence[InputFile]]:
+        """Also returns the tables of points that it needs."""
         options = uploads.read_options(self.network, {})
         readings = cache(partial(read_fieldwork, files, options, need_observations=True))
         more = self.points if self.points and np.isnan(readings().survey.points.coordinates).all() else ()
@@ -76,7 +102,36 @@ class Reception:
                     "cut into them. Put it there as CSV or GSI. If it is one epoch, name it like "
                     "2026-01-05T1000Z."
                 )
-        return upload
+        return upload, more
+
+    def _placed(
+        self, name: str, files: Sequence[InputFile], alone: uploads.Upload, more: Sequence[InputFile]
+    ) -> _Arrival:
+        """With the other stations of its epoch, if it has any."""
+        readings = (alone.fieldwork or alone).survey
+        started_at, ended_at = _period(name, readings, self.network.time_zone)
+        part = CampaignPart(name, started_at, joining.stations_in(readings), list(range(len(files))))
+        arrival = _Arrival(replace(alone, parts=[part]), started_at, ended_at)
+        with self.database.reading() as connection:
+            place = joining.place_of(connection, self.network, part)
+        if place is None:
+            return arrival
+        base = place.campaign
+        outcome: Outcome = "revised" if place.is_correction else "stored"
+        if not place.other_parts:
+            return replace(arrival, base=base, outcome=outcome)
+        options = base.read_options | {"new_points": True}
+        try:
+            if not place.is_correction and options != alone.read_options | {"new_points": True}:
+                raise InputError("That was read with other options.")
+            every, parts = place.with_part(part, files, more)
+            joint = uploads.read_upload(self.network, every, options, self.settings, self.database)
+        except InputError as error:
+            if place.is_correction:
+                raise
+            cause = f'It is an epoch of its own, as it cannot join campaign "{base.name}". {error}'
+            return replace(arrival, remark=file_names.printable(cause))
+        return _Arrival(replace(joint, parts=parts), parts[0].started_at, ended_at, base, outcome)
 
     def reject(self, name: str, content: bytes, cause: str, *, once: bool = False) -> bool:
         """Whether that is news. With `once`, the same content of the same file is recorded one time only."""
@@ -93,27 +148,33 @@ class Reception:
             )
         return True
 
-    def _store(
-        self, connection: Connection, network: Network, name: str, digest: str, upload: uploads.Upload
-    ) -> tuple[Outcome, Campaign]:
-        """Other content under the same name and time corrects the campaign."""
-        stem = (name.rpartition(".")[0] or name).encode()[:_LONGEST_STEM].decode(errors="ignore")
-        stem = label = stem.replace("\\", "_").strip() or "epoch"
-        if np.isnat(upload.survey.observations.time).all():
-            if (observed_at := file_names.time_in(name, network.time_zone)) is None:
-                raise InputError(
-                    f"{name} holds no times, and nor does its name. Name it like 2026-01-05T1000Z.gkf."
-                )
-        else:
-            observed_at = uploads.time_of(upload.survey)
-            label = f"{stem} {observed_at:%Y-%m-%dT%H%M%SZ}"
-        if same := arrivals.campaign_from(connection, network.id, name, observed_at):
-            base = campaigns.find(connection, network, same)
-            return "revised", campaigns.revise(connection, network, base, upload, observed_at, "", _BY)
-        if campaigns.named(connection, network, label):
-            label = f"{label} {digest[:8]}"
-        return "stored", campaigns.create(connection, network, label, upload, observed_at, "", _BY)
-
     def _has_come(self, name: str, digest: str) -> bool:
         with self.database.reading() as connection:
             return arrivals.has_come(connection, self.network.id, name, digest)
+
+
+def _period(name: str, survey: Survey, zone: str) -> tuple[datetime, datetime]:
+    times = survey.observations.time
+    if not np.isnat(times).all():
+        start = uploads.time_of(survey)
+        return start, start + timedelta(
+            seconds=float((np.nanmax(times) - np.nanmin(times)) / np.timedelta64(1, "s"))
+        )
+    if (named := file_names.time_in(name, zone)) is None:
+        raise InputError(f"{name} holds no times, and nor does its name. Name it like 2026-01-05T1000Z.gkf.")
+    return named, named
+
+
+def _store(connection: Connection, network: Network, name: str, digest: str, arrival: _Arrival) -> Campaign:
+    upload, observed_at = arrival.upload, arrival.started_at
+    if base := arrival.base:
+        if epochs.of_campaign(connection, base.id):  # a new time for the zero would choose the zero anew
+            observed_at = base.observed_at
+        return campaigns.revise(connection, network, base, upload, observed_at, "", _BY)
+    label = (name.rpartition(".")[0] or name).encode()[:_LONGEST_STEM].decode(errors="ignore")
+    label = label.replace("\\", "_").strip() or "epoch"
+    if not np.isnat(upload.survey.observations.time).all():
+        label = f"{label} {observed_at:%Y-%m-%dT%H%M%SZ}"
+    if campaigns.named(connection, network, label):
+        label = f"{label} {digest[:8]}"
+    return campaigns.create(connection, network, label, upload, observed_at, "", _BY)

@@ -7,11 +7,12 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, Connection, exists, func, literal, or_, select
 
 from epochnet.store.campaigns import between
-from epochnet.store.database import among, read_first
+from epochnet.store.database import among, now, read_first
 from epochnet.store.monitoring.epochs import STANDING
 from epochnet.store.monitoring.records import Epoch, Waiting
 from epochnet.store.monitoring.tables import backlog, epochs, monitors, sightings
 from epochnet.store.records import Campaign, StoredResult
+from epochnet.store.site_tables import holds
 from epochnet.store.tables import campaign_revisions, campaigns, job_inputs, jobs, publications
 
 _FAILED_BESIDE_THE_ZERO = (epochs.c.status == "failed") & epochs.c.campaign_id.in_(
@@ -59,8 +60,18 @@ class Backlog:
     def add(self, campaign_id: int) -> None:
         self._add(campaigns.c.id == campaign_id)
 
+    def add_news(self, campaign: Campaign) -> None:
+        """It has new data. If that is live, the campaign is no backfill, whatever came before."""
+        values = {"observed_at": campaign.observed_at} | ({} if self.quiet else {"quiet": False})
+        self.connection.execute(backlog.update().filter_by(campaign_id=campaign.id).values(values))
+        self.add(campaign.id)
+
+    @property
+    def _not_held(self) -> ColumnElement[bool]:
+        return ~exists().where(holds.c.campaign_id == campaigns.c.id, holds.c.until > now(self.connection))
+
     def add_outdated(self) -> None:
-        self._add(_OUTDATED)
+        self._add(_OUTDATED, self._not_held)
 
     def add_period(
         self, since: datetime | None = None, until: datetime | None = None, *, adjust: bool = False
@@ -120,7 +131,7 @@ class Backlog:
         """How many campaigns are not yet in the series as they now are, and when the first of them came."""
         latest = campaign_revisions.alias("latest")
         query = select(func.count(), func.min(latest.c.created_at)).select_from(campaigns.join(latest))
-        query = query.where(*self._mine, latest.c.revision == campaigns.c.revision, _OUTDATED)
+        query = query.where(*self._mine, latest.c.revision == campaigns.c.revision, _OUTDATED, self._not_held)
         count, first = self.connection.execute(query).one()
         return count, first
 

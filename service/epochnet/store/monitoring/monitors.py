@@ -11,6 +11,7 @@ from epochnet.store.monitoring.records import Monitor, Run
 from epochnet.store.monitoring.tables import backlog, monitors, runs
 from epochnet.store.paging import Page, Paging, page_of
 from epochnet.store.records import Network
+from epochnet.store.site_tables import holds
 from epochnet.store.tables import jobs
 
 _ACTIVE = (
@@ -57,7 +58,9 @@ def active(connection: Connection) -> list[int]:
 
 def due(connection: Connection) -> list[int]:
     """Those whose slot has come or that have work left, and no job in the works."""
-    wanted = or_(monitors.c.next_run_at <= now(connection), _HAS_WORK)
+    time = now(connection)
+    has_waited = exists().where(holds.c.network_id == monitors.c.network_id, holds.c.until <= time)
+    wanted = or_(monitors.c.next_run_at <= time, has_waited, _HAS_WORK)
     return list(connection.scalars(_ACTIVE.where(~_IN_THE_WORKS, wanted)))
 
 
