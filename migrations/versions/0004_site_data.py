@@ -40,3 +40,23 @@ def upgrade() -> None:
     _index("campaign_parts", "started_at")
     _create("holds", ["campaign_id"], of_campaign, {"until": TIME}, {})
     _index("holds", "network_id")
+
+    reading = {"station": sa.Text(), "file": sa.Text(), "observed_at": TIME, "created_at": TIME}
+    reading |= {"temperature": sa.Double(), "pressure": sa.Double()}
+    _create("weather", ["id"], of_network, reading, {"humidity": sa.Double(), "withdrawn_at": TIME})
+    _index("weather", "network_id", "observed_at")
+    table = {"revision": sa.Integer(), "file": sa.Text(), "targets": DOCUMENT}
+    _create("target_tables", ["id"], of_network, table | {"created_at": TIME, "created_by": sa.Text()}, {})
+    _index("target_tables", "network_id", "revision", unique=True)
+
+    used = {
+        "targets": DOCUMENT,
+        "weather": DOCUMENT,
+        "time": sa.Double(),
+        "started_at": TIME,
+        "ended_at": TIME,
+    }
+    _create("site_data", ["revision_id"], of_revision, used, {"weather_gap": sa.Double()})
+    _index("site_data", "ended_at")
+    _create("rereads", ["campaign_id"], of_campaign, {"quiet": sa.Boolean(), "new_targets": sa.Boolean()}, {})
+    _index("rereads", "network_id")

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from epochnet.monitoring.alarms import blindness
 from epochnet.monitoring.alarms.log import Log
-from epochnet.monitoring.epochs import backlog
+from epochnet.monitoring.epochs import backlog, rereading
 from epochnet.monitoring.inbox import files
 from epochnet.monitoring.options import settings_of
 from epochnet.monitoring.schedule import slot_after
@@ -67,6 +67,7 @@ def tend(database: Database, settings: Settings, network_id: int) -> None:
             if not monitor.job_id:
                 backlog.reconcile(connection, network, monitor, run.backfill)
             monitors.update_run(connection, run, files=taken, lease_until=None)
+    rereading.catch_up(database, network_id)
     with database.writing() as connection:
         backlog.advance(connection, network_id)
 

@@ -9,7 +9,8 @@ from sqlalchemy import Connection, func, or_, select
 from epochnet.formats.reading import read_fieldwork
 from epochnet.intake import InputFile, ReadOptions, reduced
 from epochnet.model.survey import Survey
-from epochnet.store import networks, parts, surveys, tables
+from epochnet.reductions.site_data import apply_site_data
+from epochnet.store import networks, parts, site_data, surveys, tables, uploads
 from epochnet.store.axes import has_axes
 from epochnet.store.database import insert_if_new, insert_row, now, read_first, read_one
 from epochnet.store.errors import ConflictError, NotFoundError
@@ -95,6 +96,7 @@ def create(
     by: str,
 ) -> Campaign:
     networks.check_name("campaign", name)
+    upload = _up_to_date(connection, network, upload, observed_at)
     _prepare_network(connection, network, upload.survey, by)
     campaign = insert_if_new(
         connection, campaigns, network_id=network.id, name=name, revision=1, observed_at=observed_at
@@ -118,6 +120,7 @@ def revise(
     by: str,
 ) -> Campaign:
     """The revision after `base`, from which the caller took whatever the correction left out."""
+    upload = _up_to_date(connection, network, upload, observed_at)
     _prepare_network(connection, network, upload.survey, by)
     networks.lock(connection, campaigns, base.id)
     latest = find(connection, network, name := base.name)
@@ -132,6 +135,14 @@ def revise(
     values = {"revision": latest.revision + 1, "observed_at": observed_at}
     connection.execute(campaigns.update().where(campaigns.c.id == latest.id).values(values))
     return find(connection, network, name)
+
+
+def _up_to_date(connection: Connection, network: Network, upload: Upload, observed_at: datetime) -> Upload:
+    """With the targets and the weather that the network has now, for that time."""
+    if upload.fieldwork is None:
+        return upload
+    site = site_data.available(connection, network, upload.fieldwork, observed_at)
+    return uploads.with_site_data(connection, network, upload, site)
 
 
 def _hashes(connection: Connection, campaign: Campaign) -> list[str]:
@@ -168,6 +179,7 @@ def _add_revision(
     )
     for row in upload.file_rows:
         connection.execute(files.insert(), {"revision_id": revision.id, **row})
+    site_data.pin(connection, revision.id, upload.site)
     parts.add(connection, revision.id, upload.parts)
     surveys.write_survey(connection, revision.id, upload.survey)
 
@@ -182,7 +194,7 @@ def survey_of(connection: Connection, revision_id: int, network_revision_id: int
 
 
 def _stored_survey(connection: Connection, revision: CampaignRevision) -> Survey:
-    """Where retention has pruned the rows, the uploaded files are read again."""
+    """Where retention has pruned the rows, the uploaded files are read again, as they were then."""
     first_row = select(observations.c.position).filter_by(revision_id=revision.id).limit(1)
     if not revision.observation_count or connection.scalar(first_row) is not None:
         return surveys.read_survey(connection, revision)
@@ -193,11 +205,9 @@ def _stored_survey(connection: Connection, revision: CampaignRevision) -> Survey
     owner = select(campaigns.c.network_id).filter_by(id=revision.campaign_id).scalar_subquery()
     network_revision_id = connection.execute(then.where(versions.network_id == owner)).scalar_one()
     options = ReadOptions.parse(revision.read_options)
-    return reduced(
-        read_fieldwork(kept, options, need_observations=True),
-        options,
-        lambda survey: fill_from_network(connection, survey, network_revision_id, keep_axes=True),
-    )
+    work = read_fieldwork(kept, options, need_observations=True)
+    work, options, _ = apply_site_data(work, site_data.pinned(connection, revision.id), options)
+    return reduced(work, options, uploads.completing(connection, network_revision_id))
 
 
 def listed(

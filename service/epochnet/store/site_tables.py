@@ -1,8 +1,8 @@
 """The tables for a site's several stations, its weather and its targets. docs/stations.md explains them."""
 
-from sqlalchemy import Column, Integer, Table, Text
+from sqlalchemy import Boolean, Column, Double, Index, Integer, Table, Text
 
-from epochnet.store.columns import DOCUMENT, UtcTime, link, required
+from epochnet.store.columns import DOCUMENT, UtcTime, key, link, made, optional, required
 from epochnet.store.tables import metadata as metadata
 
 campaign_parts = Table(  # what one arrival of the inbox gave to a revision
@@ -20,4 +20,44 @@ holds = Table(  # a campaign that waits for a station
     link("campaign_id", "campaigns", primary_key=True),
     link("network_id", "networks", index=True),
     *required(UtcTime, "until"),
+)
+weather = Table(  # a correction withdraws the reading that it replaces
+    "weather",
+    metadata,
+    key(),
+    link("network_id", "networks"),
+    *required(Text, "station", "file"),  # station: blank for all
+    *required(UtcTime, "observed_at", "created_at"),
+    *required(Double, "temperature", "pressure"),
+    *optional(Double, "humidity"),
+    *optional(UtcTime, "withdrawn_at"),
+    Index(None, "network_id", "observed_at"),
+)
+target_tables = Table(
+    "target_tables",
+    metadata,
+    key(),
+    link("network_id", "networks"),
+    *required(Integer, "revision"),
+    *required(Text, "file"),
+    *required(DOCUMENT, "targets"),
+    *made(),
+    Index(None, "network_id", "revision", unique=True),
+)
+site_data = Table(  # the rows of the table of targets, and the weather, that a revision was read with
+    "site_data",
+    metadata,
+    link("revision_id", "campaign_revisions", primary_key=True),
+    *required(DOCUMENT, "targets", "weather"),
+    *optional(Double, "weather_gap"),
+    *required(Double, "time"),
+    *required(UtcTime, "started_at"),  # this and the next: of its observations
+    Column("ended_at", UtcTime, nullable=False, index=True),
+)
+rereads = Table(  # a campaign that new weather, or a new table of targets, may bear on
+    "rereads",
+    metadata,
+    link("campaign_id", "campaigns", primary_key=True),
+    link("network_id", "networks", index=True),
+    *required(Boolean, "quiet", "new_targets"),
 )

@@ -17,6 +17,7 @@ from epochnet.store.monitoring import epochs, monitors
 from epochnet.store.monitoring.backlog import Backlog, is_meant_for_history
 from epochnet.store.monitoring.records import Monitor, Waiting
 from epochnet.store.records import Campaign, Network
+from epochnet.store.rereading import read_again
 
 
 def reconcile(connection: Connection, network: Network, monitor: Monitor, quiet: bool) -> None:
@@ -97,8 +98,10 @@ def advance(connection: Connection, network_id: int) -> None:
         if campaign.archived_at:
             continue
         try:
+            if entry.adjust:
+                campaign = read_again(connection, network, campaign, new_targets=True)
             job_id = _submit(connection, network, monitor, campaign, entry.adjust)
-        except EpochnetError as error:  # options that do not go together
+        except EpochnetError as error:  # options that do not go together, or targets that do not fit
             record_failure(Log(connection, network, entry.quiet), campaign, str(error))
         else:
             monitors.update(connection, network_id, job_id=job_id, job_is_quiet=entry.quiet)

@@ -10,12 +10,14 @@ import numpy as np
 from sqlalchemy import Connection
 
 from epochnet.formats.reading import read_fieldwork
+from epochnet.formats.tables.targets import TargetFile, read_targets
+from epochnet.formats.tables.weather import WeatherFile, read_weather
 from epochnet.intake import InputFile
 from epochnet.model.errors import InputError
 from epochnet.model.survey import Survey
 from epochnet.monitoring.alarms import failures
 from epochnet.monitoring.alarms.log import Log
-from epochnet.monitoring.inbox import cycles, file_names, joining
+from epochnet.monitoring.inbox import cycles, file_names, joining, site_files
 from epochnet.monitoring.options import settings_of
 from epochnet.settings import Settings
 from epochnet.store import campaigns, uploads
@@ -28,6 +30,7 @@ from epochnet.store.records import Campaign, Network
 
 _BY = "(inbox)"
 _LONGEST_STEM = 150  # bytes
+_BAD_LINES_REPORTED = 50  # the last ones of a file of weather
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,39 @@ class Reception:
         )
         if is_cycle and self._has_come(name, digest):
             return False
+        if not is_cycle and len(files) == 1 and self._take_site_file(name, files[0], digest):
+            return True
         while not self._take(name, files, digest, is_cycle):
             continue
         return True
+
+    def _take_site_file(self, name: str, file: InputFile, digest: str) -> bool:
+        """Whether it is weather or a table of targets, which are stored and make no epoch."""
+        options = uploads.read_options(self.network, {})
+        weather, targets = read_weather(file, options), read_targets(file, options)  # a workbook may be both
+        if weather:
+            self._take_weather(name, digest, weather)
+        if targets:
+            self._take_targets(name, digest, targets)
+        return bool(weather or targets)
+
+    def _take_weather(self, name: str, digest: str, found: WeatherFile) -> None:
+        for cause in found.bad_lines[-_BAD_LINES_REPORTED:]:
+            self.reject(name, cause.encode(), cause, once=True)
+        left_out = [f"Bad lines left out: {len(found.bad_lines)}."] * bool(found.bad_lines)
+        with self.database.writing() as connection:
+            news = site_files.store_weather(connection, self.network, name, found.readings, self.quiet)
+            outcome: Outcome = "revised" if news.corrected else "stored" if news.readings else "duplicate"
+            remarks = [f"New readings of the weather: {len(news.readings)}.", *left_out, *found.warnings]
+            arrivals.add(connection, self.network.id, name, digest, outcome, None, " ".join(remarks))
+
+    def _take_targets(self, name: str, digest: str, found: TargetFile) -> None:
+        with self.database.writing() as connection:
+            table, warnings = site_files.store_targets(connection, self.network, name, found, _BY, self.quiet)
+            outcome: Outcome = "stored" if table else "duplicate"
+            what = f"revision {table.revision}" if table else "the latest revision"
+            remarks = [f"It is {what} of the table of targets.", *warnings]
+            arrivals.add(connection, self.network.id, name, digest, outcome, None, " ".join(remarks))
 
     def _take(self, name: str, files: Sequence[InputFile], digest: str, is_cycle: bool) -> bool:
         """False if its campaign was revised while the files were read. Nothing is stored then."""
@@ -157,9 +190,7 @@ def _period(name: str, survey: Survey, zone: str) -> tuple[datetime, datetime]:
     times = survey.observations.time
     if not np.isnat(times).all():
         start = uploads.time_of(survey)
-        return start, start + timedelta(
-            seconds=float((np.nanmax(times) - np.nanmin(times)) / np.timedelta64(1, "s"))
-        )
+        return start, start + timedelta(milliseconds=int(np.ptp(times[~np.isnat(times)].astype(np.int64))))
     if (named := file_names.time_in(name, zone)) is None:
         raise InputError(f"{name} holds no times, and nor does its name. Name it like 2026-01-05T1000Z.gkf.")
     return named, named

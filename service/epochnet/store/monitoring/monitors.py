@@ -11,7 +11,7 @@ from epochnet.store.monitoring.records import Monitor, Run
 from epochnet.store.monitoring.tables import backlog, monitors, runs
 from epochnet.store.paging import Page, Paging, page_of
 from epochnet.store.records import Network
-from epochnet.store.site_tables import holds
+from epochnet.store.site_tables import holds, rereads
 from epochnet.store.tables import jobs
 
 _ACTIVE = (
@@ -25,6 +25,7 @@ _HAS_WORK = or_(
     monitors.c.judge_quietly.is_not(None),
     exists().where(runs.c.network_id == monitors.c.network_id, runs.c.finished_at.is_(None)),
     exists().where(backlog.c.network_id == monitors.c.network_id),
+    exists().where(rereads.c.network_id == monitors.c.network_id),
 )
 
 

@@ -1,0 +1,120 @@
+"""Takes in a file of weather or a table of targets, from the inbox or from an upload."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from epochnet.formats.tables.targets import TargetFile, read_targets
+from epochnet.formats.tables.weather import WeatherFile, read_weather
+from epochnet.intake import InputFile, ReadOptions
+from epochnet.model.errors import InputError, listing
+from epochnet.monitoring.inbox.file_names import printable
+from epochnet.reductions.weather import WeatherReading
+from epochnet.store import campaigns, networks, tables, targets, weather
+from epochnet.store.monitoring.rereads import Rereads
+from epochnet.store.records import Network
+from epochnet.store.targets import TargetTable
+from epochnet.store.times import at_seconds
+
+_TOLD_OF_THE_FIRST_WEATHER = 100  # the newest campaigns
+
+
+class NewTargets(NamedTuple):
+    table: TargetTable | None  # None if nothing has changed
+    warnings: list[str]
+
+
+def uploaded_weather(files: Sequence[InputFile], options: ReadOptions) -> tuple[str, WeatherFile]:
+    """With the file's name. Its sender can mend a bad line, so that refuses the file."""
+    file = _only(files)
+    if (found := read_weather(file, options)) is None:
+        raise InputError(
+            f"{file.name} is no table of weather. Give CSV or a workbook with the columns time, temperature "
+            "and pressure, and if you wish station and humidity."
+        )
+    if found.bad_lines:
+        raise InputError(found.bad_lines[0])
+    return file.name, found
+
+
+def uploaded_targets(files: Sequence[InputFile], options: ReadOptions) -> tuple[str, TargetFile]:
+    """With the file's name."""
+    file = _only(files)
+    if (found := read_targets(file, options)) is None:
+        raise InputError(
+            f"{file.name} is no table of targets. Give CSV or a workbook with a header such as "
+            '"target,valid from,alias,role,prism constant [mm],target height,on", and no coordinates.'
+        )
+    return file.name, found
+
+
+def _only(files: Sequence[InputFile]) -> InputFile:
+    if len(files) != 1:
+        raise InputError(f"There are {len(files)} files. Send one, as with curl -F files=@NAME.")
+    return InputFile(printable(files[0].name[-255:]) or "unnamed file", files[0].content)
+
+
+def _locked(connection: Connection, network: Network) -> Network:
+    networks.lock(connection, tables.networks, network.id)
+    networks.check_not_archived("network", network := networks.by_id(connection, network.id))
+    return network
+
+
+def store_weather(
+    connection: Connection,
+    network: Network,
+    file: str,
+    readings: Sequence[WeatherReading],
+    quiet: bool = False,
+) -> weather.News:
+    """A monitored network then reprocesses the epochs that it bears on."""
+    network = _locked(connection, network)
+    is_first = not weather.has_any(connection, network.id)
+    news = weather.add(connection, network.id, file, readings)
+    if news.readings and network.monitoring is not None:
+        times, gap = [reading.time for reading in news.readings], weather.gap_of(network)
+        rereads = Rereads(connection, network.id, quiet)
+        rereads.add_observed(at_seconds(min(times) - gap), at_seconds(max(times) + gap))
+        if is_first:
+            rereads.add_newest(_TOLD_OF_THE_FIRST_WEATHER)
+    return news
+
+
+def store_targets(
+    connection: Connection,
+    network: Network,
+    file: str,
+    found: TargetFile,
+    by: str,
+    quiet: bool = False,
+) -> NewTargets:
+    """It serves what arrives from now on, and what has not been processed yet."""
+    network = _locked(connection, network)
+    if (table := targets.add(connection, network, file, found.rows, by)) is None:
+        return NewTargets(None, found.warnings)
+    rereads = Rereads(connection, network.id, quiet)
+    if network.monitoring is not None:
+        rereads.add_unprocessed()
+    way_out = "revise them with no files" if network.monitoring is None else "reprocess them"
+    warning = (
+        f"Campaigns that were read before this table: {(count := rereads.count_others())}. Where it changes "
+        f"something for their time, {way_out}, or the change will look like a movement."
+    )
+    return NewTargets(
+        table, [*[warning] * bool(count), *_on_unknown_names(connection, network, found), *found.warnings]
+    )
+
+
+def _on_unknown_names(connection: Connection, network: Network, found: TargetFile) -> list[str]:
+    """A mistyped name would do nothing, unseen. But it may be that of a target which is yet to come."""
+    if not (known := campaigns.latest_point_names(connection, network)):
+        return []
+    known |= {*networks.point_names(connection, network)}
+    known |= {row.target for row in found.rows if row.alias in known}
+    named = dict.fromkeys(name for row in found.rows for name in (row.target, row.station) if name)
+    if not (unknown := [name for name in named if name not in known]):
+        return []
+    return [
+        f"The latest campaigns have no point {listing(unknown)}. Check the names, unless they are new or off."
+    ]
