@@ -136,6 +136,14 @@ class Client:
         """Replace the network's own points, which fill in the coordinates and roles that a campaign omits."""
         return self._send_files("PUT", f"{_at(network)}/points", [file, *more_files], {}, read_options)[0]
 
+    def upload_targets(self, network: str, file: File, **read_options: Any) -> Json:
+        """Replace the network's table of targets, which serves what arrives and reprocessing."""
+        return self._send_files("PUT", f"{_at(network)}/targets", [file], {}, read_options)[0]
+
+    def upload_weather(self, network: str, file: File, **read_options: Any) -> Json:
+        """Add readings of the weather. A monitored network reprocesses the epochs that they bear on."""
+        return self._send_files("POST", f"{_at(network)}/weather", [file], {}, read_options)[0]
+
     def submit(
         self, kind: str, network: str, *inputs: Source, options: Json | None = None, **settings: Any
     ) -> Json:

@@ -26,6 +26,7 @@ from epochnet.api.routes import (
     operations,
     reports,
     results,
+    site_data,
     webhooks,
 )
 from epochnet.jobs.broker import Waker, celery_app
@@ -62,6 +63,7 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
         exports,
         history,
         monitoring,
+        site_data,
         channels,
         alarms,
         reports,

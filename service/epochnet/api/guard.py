@@ -23,7 +23,7 @@ from epochnet.store.records import Token
 log = logging.getLogger(__name__)
 
 _READING = ("GET", "HEAD", "OPTIONS")
-_UPLOADS = re.compile(r"/v1/networks/[^/]+/(points|campaigns|campaigns/[^/]+/revisions)")
+_UPLOADS = re.compile(r"/v1/networks/[^/]+/(points|targets|weather|campaigns|campaigns/[^/]+/revisions)")
 
 
 class Guard:

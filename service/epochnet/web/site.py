@@ -14,6 +14,7 @@ from epochnet.web import (
     plans,
     points,
     results,
+    targets,
 )
 
 ROUTERS: list[APIRouter] = [
@@ -28,6 +29,7 @@ ROUTERS: list[APIRouter] = [
         alarms,
         monitoring,
         campaigns,
+        targets,
         jobs,
         results,
     )
