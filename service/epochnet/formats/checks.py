@@ -8,7 +8,7 @@ import numpy as np
 from epochnet.formats import limits
 from epochnet.formats.text import shown
 from epochnet.model.arrays import BoolArray, FloatArray, IntArray
-from epochnet.model.errors import InputError
+from epochnet.model.errors import InputError, Place
 from epochnet.model.survey import Correlations, Survey
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -17,7 +17,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _SMALLEST_PIVOT = 1e-12
 
 
-def check_names(names: Sequence[str], place: Callable[[int], str]) -> None:
+def check_names(names: Sequence[str], place: Callable[[int], Place | str]) -> None:
     """Ids, groups and sets are short, printable text. `place` tells where the n-th name stands."""
     if max(map(len, names), default=0) <= limits.NAME_LENGTH.most and not _UNPRINTABLE.search("".join(names)):
         return
@@ -25,8 +25,8 @@ def check_names(names: Sequence[str], place: Callable[[int], str]) -> None:
         if len(name) > limits.NAME_LENGTH.most:
             limits.NAME_LENGTH.check(len(name), place(number))
         if _UNPRINTABLE.search(name):
-            raise InputError(
-                f"{place(number)}: the name {shown(name)} holds a line break or control character. Remove it."
+            raise InputError.at(
+                place(number), f"the name {shown(name)} holds a line break or control character. Remove it."
             )
 
 
@@ -34,11 +34,17 @@ def check_observations(survey: Survey) -> None:
     """Refuse the first observation that no survey can hold. A missing value or sd passes."""
     rows = survey.observations
 
+    def told(row: int, cause: str) -> str:
+        return f"{survey.describe(row).removesuffix(f' ({survey.place(row)})')} {cause}"
+
     def refuse(wrong: BoolArray, cause: str) -> None:
-        if wrong.any():
-            row = int(wrong.argmax())
-            observation = survey.describe(row).removesuffix(f" ({survey.place(row)})")
-            raise InputError(f"{survey.place(row)}: {observation} {cause}")
+        if not wrong.any():
+            return
+        first = int(wrong.argmax())
+        if not (rows.line[first] and (file := rows.file.names[rows.file.codes[first]])):
+            raise InputError.at(survey.place(first), told(first, cause))
+        alike = np.flatnonzero(wrong & (rows.file.codes == rows.file.codes[first]) & (rows.line > 0))
+        raise InputError.at_lines(file, ((rows.line[row], told(row, cause)) for row in alike.tolist()))
 
     refuse(
         (rows.station == rows.target) | (rows.station == rows.back),

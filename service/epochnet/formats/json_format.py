@@ -237,7 +237,7 @@ def _observations(table: _Rows, points: Points, file_name: str) -> tuple[Points,
         **{key: np.nan_to_num(table.numbers(key)) for key in ("from_height", "to_height")},
         group=Labels.of(groups),
         set=table.labels("set"),
-        time=parse_times(table.texts("time"), ReadOptions(), table.fail),
+        time=parse_times(table.texts("time"), ReadOptions(), lambda causes: table.fail(*min(causes.items()))),
         file=Labels.of(name or file_name for name in table.texts("file")),
         line=table.whole("line", 2**31, required=False),
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from epochnet.model.errors import LimitError
+from epochnet.model.errors import LimitError, Place
 
 
 @dataclass(frozen=True)
@@ -11,10 +11,10 @@ class Limit:
     what: str
     advice: str = "Split the survey, or check that this is the right file."
 
-    def check(self, amount: int, place: str) -> None:
+    def check(self, amount: int, place: Place | str) -> None:
         if amount > self.most:
-            raise LimitError(
-                f"{place}: more than {self.most:,} {self.what}, which is the limit. {self.advice}"
+            raise LimitError.at(
+                place, f"more than {self.most:,} {self.what}, which is the limit. {self.advice}"
             )
 
 

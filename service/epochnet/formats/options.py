@@ -59,6 +59,9 @@ class FileOptions(Options):
         description="Zone of times that carry no offset, such as Europe/Prague. Otherwise UTC.",
         max_length=64,
     )
+    year: int | None = Field(
+        None, ge=1980, le=2099, description="Year of a file's first reading, for a clock that records none."
+    )
     columns: tuple[str, ...] = Field(
         (),
         description='Meaning of a column, as "Header=meaning", or "Header=ignore" to leave it out.',

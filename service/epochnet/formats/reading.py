@@ -9,6 +9,7 @@ from epochnet.formats.geography import in_one_crs
 from epochnet.formats.merging import join_notes, merge
 from epochnet.formats.options import ReadOptions
 from epochnet.formats.source import InputFile, Part
+from epochnet.formats.spans import split_span
 from epochnet.formats.text import printable
 from epochnet.model.errors import InputError
 from epochnet.reductions.fieldwork import Fieldwork
@@ -16,6 +17,10 @@ from epochnet.reductions.fieldwork import Fieldwork
 
 def read_fieldwork(files: Sequence[InputFile], options: ReadOptions, *, need_observations: bool) -> Fieldwork:
     """The files merged in order, with their readings as they stand."""
+    return fieldwork_of(read_parts(files, options), options, need_observations=need_observations)
+
+
+def read_parts(files: Sequence[InputFile], options: ReadOptions) -> list[Part]:
     if not files:
         raise InputError("There is no file to read. Give at least one.")
     files = [replace(file, name=printable(file.name) or "unnamed file") for file in files]
@@ -24,17 +29,28 @@ def read_fieldwork(files: Sequence[InputFile], options: ReadOptions, *, need_obs
     limits.BYTES.check(sum(len(file.content) for file in files), largest.name)
     _refuse_copies(files)
     parts: list[Part] = []
-    for file in files:
+    for file in map(_with_its_span, files):
         chosen = format_of(file, options)
         if chosen is None:
             raise InputError(f"{file.name}: {what_it_is(file)}.")
         first, *others = chosen.read(file, options)
         parts += [replace(first, warnings=(*file.warnings, *first.warnings)), *others]
         limits.OBSERVATIONS.check(sum(len(part.observations) for part in parts), file.name)
+    return parts
+
+
+def fieldwork_of(parts: Sequence[Part], options: ReadOptions, *, need_observations: bool) -> Fieldwork:
     need_observations &= not options.points_only
+    if need_observations and not any(len(part.observations) for part in parts):
+        parts = [part.as_series or part for part in parts]
     parts = in_one_crs(parts, options)
     survey = merge(parts, need_observations=need_observations, new_points=options.new_points)
     return Fieldwork(survey, join_notes(parts, len(survey.observations)))
+
+
+def _with_its_span(file: InputFile) -> InputFile:
+    content, span = split_span(file.content)
+    return replace(file, content=content, span=span) if span else file
 
 
 def _refuse_copies(files: Sequence[InputFile]) -> None:

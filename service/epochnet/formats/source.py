@@ -1,10 +1,11 @@
 """What goes into a reader, and what comes out of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from epochnet.formats.spans import Span
 from epochnet.model.arrays import IntArray
 from epochnet.model.frame import Axes
 from epochnet.model.survey import Observations, Points, Preferences, Reductions
@@ -14,11 +15,24 @@ from epochnet.reductions.fieldwork import Notes
 
 @dataclass(frozen=True)
 class InputFile:
-    """A file's bytes. The name serves only in messages. `warnings` tell what was skipped beside it."""
+    """A file's bytes. `warnings` tell what was skipped beside it. `span` is what is known of its times."""
 
     name: str
     content: bytes = field(repr=False)
     warnings: tuple[str, ...] = ()
+    span: Span | None = None
+
+
+@dataclass(frozen=True)
+class Block:
+    """The lines of one cycle, in a format that marks where its cycles start and end."""
+
+    rows: range  # among the file's lines, from 0
+    station: str | None  # None if the cycle's start is not in the file
+    has_end: bool
+    seconds: tuple[float, float] | None  # of its first and last sight, on the logger's clock
+    sights: frozenset[tuple[str, ...]]  # each comes once in a cycle. Those that failed count too
+    has_readings: bool
 
 
 def mentioned(ids: Sequence[str]) -> Points:
@@ -51,6 +65,8 @@ class Part:
     preferences: Preferences = field(default_factory=Preferences)
     description: str = ""
     warnings: tuple[str, ...] = ()
+    missed: Mapping[int, np.datetime64] = field(default_factory=dict)  # lines of failed sights, with times
+    as_series: "Part | None" = None  # dated points, as the observations that they are if nothing else is
 
     def point_place(self, row: int) -> str:
         line = 0 if self.point_lines is None else self.point_lines[row]

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from epochnet.formats.options import codec_name
-from epochnet.model.errors import InputError
+from epochnet.model.errors import InputError, Place
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -44,19 +44,21 @@ class Text:
                 continue
             raw = bytes(_WESTERN_BYTE.get(ord(character), ord("?")) for character in name)
             if "\ufffd" not in (as_utf8 := raw.decode("utf-8", "replace")):  # no code page would mend this
-                raise InputError(
-                    f"{self.name}, line {self.first_other}: the bytes here are not UTF-8, while the id "
+                raise InputError.at(
+                    Place(self.name, self.first_other),
+                    "the bytes here are not UTF-8, while the id "
                     f"{shown(as_utf8)} is. Correct this line, or pass --encoding if the whole file is "
-                    "in a code page."
+                    "in a code page.",
                 )
             readings = {page: raw.decode(page, "replace") for page in _CODE_PAGES}
             likely = {page: text for page, text in readings.items() if not _MIXED_SCRIPTS.search(text)}
             if len(set(likely.values())) > 1:
                 choices = " or ".join(f"{shown(text)} in {page}" for page, text in likely.items())
                 place = place_in(self.name, self.content, max(self.content.find(name), 0))
-                raise InputError(
-                    f"{place}: the file is not UTF-8, and this id reads {choices}. "
-                    "Save the file as UTF-8, or pass --encoding with its code page."
+                raise InputError.at(
+                    place,
+                    f"the file is not UTF-8, and this id reads {choices}. "
+                    "Save the file as UTF-8, or pass --encoding with its code page.",
                 )
 
 
@@ -72,9 +74,8 @@ def shown(text: object) -> str:
     return f'"{start}..."' if len(whole) > 60 else f'"{start}"'
 
 
-def place_in(name: str, content: str, position: int) -> str:
-    line = content.count("\n", 0, position) + 1
-    return f"{name}, line {line}"
+def place_in(name: str, content: str, position: int) -> Place:
+    return Place(name, content.count("\n", 0, position) + 1)
 
 
 def opening(content: bytes, size: int = 2**16) -> str:
@@ -146,9 +147,10 @@ def _decode_as(name: str, content: bytes, codec: str) -> str:
         return content.decode(codec)
     except UnicodeError as error:
         before = content[: getattr(error, "start", 0)].decode(codec, "replace")
-        raise InputError(
-            f"{place_in(name, before, len(before))}: the bytes here are not {codec} text. "
-            "Save the file again as UTF-8, or pass --encoding with its code page."
+        raise InputError.at(
+            place_in(name, before, len(before)),
+            f"the bytes here are not {codec} text. "
+            "Save the file again as UTF-8, or pass --encoding with its code page.",
         ) from None
 
 
@@ -162,10 +164,18 @@ def _tidy(text: str) -> str:
 
 
 def _refuse_control_characters(name: str, text: str) -> None:
-    found = [position for position in map(text.find, _CONTROL_CHARACTERS) if position >= 0]
-    if found:
-        position = min(found)
-        raise InputError(
-            f"{place_in(name, text, position)}: control character 0x{ord(text[position]):02X} has no place "
-            "in a text file. The file is binary or damaged; save it again as CSV, JSON or gama-local XML."
-        )
+    if not any(character in text for character in _CONTROL_CHARACTERS):
+        return
+    control = re.compile(f"[{''.join(_CONTROL_CHARACTERS)}]")
+    raise InputError.at_lines(
+        name,
+        (
+            (
+                number,
+                f"control character 0x{ord(found[0]):02X} has no place in a text file. "
+                "The file is binary or damaged; save it again as CSV, JSON or gama-local XML.",
+            )
+            for number, line in enumerate(text.split("\n", 1_000_000), start=1)
+            if (found := control.search(line))
+        ),
+    )

@@ -1,7 +1,7 @@
 """Dates and times as people write them, to UTC."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NoReturn
 from zoneinfo import ZoneInfo
@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epochnet.formats.options import ReadOptions
+from epochnet.formats.repeated_hour import SECOND, UNSETTLED, which_pass
+from epochnet.formats.spans import Span
 from epochnet.formats.text import shown
 from epochnet.model.survey import Labels
 
@@ -51,22 +53,47 @@ def joined(date: str, time: str) -> str:
 
 
 def parse_times(
-    texts: Sequence[str], options: ReadOptions, fail: Callable[[int, str], NoReturn]
+    texts: Sequence[str],
+    options: ReadOptions,
+    fail: Callable[[Mapping[int, str]], NoReturn],
+    sights: Callable[[], Sequence[Hashable]] | None = None,
+    span: Span | None = None,
 ) -> NDArray[np.datetime64]:
-    """One time per text, and NaT for a blank. All texts share one order of day and month."""
-    labels = Labels.of(texts)
-    zone = UTC if options.time_zone in (None, "UTC") else ZoneInfo(str(options.time_zone))
+    """One time per text, and NaT for a blank. All texts share one order of day and month.
+
+    `fail` gets the cause for each bad row. `sights` gives what each row is a reading of. With `span`, it
+    helps to settle the hour that the clocks pass twice.
+    """
+    labels, zone = Labels.of(texts), zone_of(options)
     order = options.date_order or _evident_order(labels.names)
-    milliseconds = []
+    milliseconds, causes = np.full((len(labels.names), 2), _NOT_A_TIME), {}
     for code, text in enumerate(labels.names):
         try:
-            milliseconds.append(_milliseconds(_moment(text, order), zone) if text else _NOT_A_TIME)
-        except (ValueError, OverflowError) as error:
-            cause = "is not a date and time. Write it like 2026-01-31 14:30:00."
-            if isinstance(error, _UnclearError):
-                cause = str(error)
-            fail(int((labels.codes == code).argmax()), f"{shown(text)} {cause}")
-    return np.array(milliseconds, dtype=np.int64).view("datetime64[ms]")[labels.codes]
+            if text:
+                milliseconds[code] = _milliseconds(_moment(text, order), zone)
+        except _UnclearError as error:
+            causes[code] = f"{shown(text)} {error}"
+        except (ValueError, OverflowError):
+            causes[code] = f"{shown(text)} is not a date and time. Write it like 2026-01-31 14:30:00."
+    if causes:
+        fail({row: causes[code] for row, code in enumerate(labels.codes.tolist()) if code in causes})
+    early, late = milliseconds[labels.codes].T
+    if (early != late).any():
+        timed = np.flatnonzero(early != _NOT_A_TIME)
+        keys = sights() if sights else range(len(texts))
+        passes = which_pass(early[timed], late[timed], [keys[row] for row in timed.tolist()], span)
+        if len(unsettled := timed[passes == UNSETTLED].tolist()):
+            fail({row: f"{shown(texts[row])} {_in_a_change(zone)}" for row in unsettled})
+        early[timed] = np.where(passes == SECOND, late[timed], early[timed])
+    return np.array(early, dtype="datetime64[ms]")
+
+
+def zone_of(options: ReadOptions) -> tzinfo:
+    return UTC if options.time_zone in (None, "UTC") else ZoneInfo(str(options.time_zone))
+
+
+def _in_a_change(zone: tzinfo) -> str:
+    return f"falls in a change of the clocks in {zone}. Add its offset, such as +01:00."
 
 
 def _evident_order(texts: Sequence[str]) -> str | None:
@@ -147,11 +174,15 @@ def _date(text: str, order: str | None) -> datetime:
     return datetime(year, months[0] if months else int(field["m"]), int(field["d"]))
 
 
-def _milliseconds(moment: datetime, zone: tzinfo) -> int:
+def _milliseconds(moment: datetime, zone: tzinfo) -> tuple[int, int]:
+    """The first and the last time that the clocks show this."""
     if not 1700 <= moment.year <= 2200:
         raise ValueError
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=zone)
-        if zone is not UTC and moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise _UnclearError(f"falls in a change of the clocks in {zone}. Add its offset, such as +01:00.")
-    return round((moment - _EPOCH).total_seconds() * 1000)
+    moment = moment if moment.tzinfo else moment.replace(tzinfo=zone)
+    early = round((moment - _EPOCH).total_seconds() * 1000)
+    if moment.tzinfo is UTC:
+        return early, early
+    late = round((moment.replace(fold=1) - _EPOCH).total_seconds() * 1000)
+    if late < early:  # the hour that is skipped in spring
+        raise _UnclearError(_in_a_change(zone))
+    return early, late

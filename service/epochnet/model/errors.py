@@ -1,7 +1,23 @@
 """The errors that epochnet raises on purpose. Each message names the place, the cause and the way out."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import islice
+from typing import Self
+
+_MOST_LINES = 20_000  # that one error lists
+
+
+@dataclass(frozen=True)
+class Place:
+    """A line of a file, counted from 1."""
+
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}"
 
 
 class EpochnetError(Exception):
@@ -9,7 +25,30 @@ class EpochnetError(Exception):
 
 
 class InputError(EpochnetError):
-    """A file, survey or option is wrong, and the same input will fail again."""
+    """A file, survey or option is wrong, and the same input will fail again.
+
+    Where single lines are at fault, `file` names their file and `causes` has the cause for each line.
+    """
+
+    file: str | None = None
+    causes: Mapping[int, str] = {}
+
+    @classmethod
+    def at(cls, place: Place | str, cause: str) -> Self:
+        if isinstance(place, str):
+            return cls(f"{place}: {cause}")
+        return cls.at_lines(place.file, [(place.line, cause)])
+
+    @classmethod
+    def at_lines(cls, file: str, causes: Iterable[tuple[int, str]]) -> Self:
+        """The message tells of the first line."""
+        found: dict[int, str] = {}
+        for line, cause in islice(causes, _MOST_LINES):
+            found.setdefault(int(line), cause)
+        line, cause = next(iter(found.items()))
+        error = cls(f"{Place(file, line)}: {cause}")
+        error.file, error.causes = file, found
+        return error
 
 
 class LimitError(InputError):

@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from epochnet.model.arrays import BoolArray, FloatArray
 from epochnet.model.errors import InputError
 from epochnet.reductions.baseline import calibrate
-from epochnet.reductions.fieldwork import Fieldwork
+from epochnet.reductions.fieldwork import Fieldwork, Note
 from epochnet.reductions.options import ReductionOptions
 
-_LIKELY_WEATHER = {"temperature": (-60, 70, "°C"), "pressure": (400, 1500, "hPa"), "humidity": (0, 105, "%")}
+LIKELY_WEATHER = {"temperature": (-60, 70, "°C"), "pressure": (400, 1500, "hPa"), "humidity": (0, 105, "%")}
 
 
 def refractivity(
@@ -30,7 +30,10 @@ def correct_distances(work: Fieldwork, options: ReductionOptions) -> Fieldwork:
     measured = (
         work.rows.of_type("distance", "slope_distance") & ~work.marked("tie") & ~np.isnan(work.rows.value)
     )
-    work = _for_atmosphere(work, measured & work.lacking("atmosphere"), options)
+    uncorrected = measured & work.lacking("atmosphere")
+    own_formula = ~np.isnan(work.note("weather_j"))
+    work = _by_own_formula(work, uncorrected & own_formula, options)
+    work = _for_atmosphere(work, uncorrected & ~own_formula, options)
     if options.prism_constant is not None:
         missing = options.prism_constant / 1000 - np.nan_to_num(work.note("applied_constant"))
         work = _added(work, "prism_constant", measured, missing)
@@ -66,6 +69,27 @@ def _added(work: Fieldwork, step: str, measured: BoolArray, constants: FloatArra
     return work
 
 
+def _by_own_formula(work: Fieldwork, measured: BoolArray, options: ReductionOptions) -> Fieldwork:
+    """Trimble's ppm = J - N p / (273.16 + t), for a file that holds raw distances with J and N."""
+    if not measured.any():
+        return work
+    celsius, pressure = _weather(work, "temperature", options), _weather(work, "pressure", options)
+    ppm = work.note("weather_j") - work.note("weather_n") * pressure / (273.16 + celsius)
+    if (lacking := measured & np.isnan(ppm)).any():
+        work = work.warned(
+            f"{lacking.sum()} distances have no weather and are not corrected for the air, such as the "
+            f"{work.survey.describe(int(lacking.argmax()))}. Pass --temperature and --pressure."
+        )
+    rows = np.flatnonzero(measured & ~lacking)
+    raw = work.rows.value - np.nan_to_num(work.note("applied_constant"))
+    return work.corrected("atmosphere", rows, (work.rows.value + 1e-6 * ppm * raw)[rows])
+
+
+def _weather(work: Fieldwork, name: Note, options: ReductionOptions) -> FloatArray:
+    """What was noted beside each reading, or else the option."""
+    return np.where(np.isnan(work.note(name)), np.array(getattr(options, name), float), work.note(name))
+
+
 def _for_atmosphere(work: Fieldwork, measured: BoolArray, options: ReductionOptions) -> Fieldwork:
     """The instrument's own ppm is taken back first, so that the air is allowed for once."""
     if not (options.atmosphere or options.temperature is not None or options.pressure is not None):
@@ -77,8 +101,8 @@ def _for_atmosphere(work: Fieldwork, measured: BoolArray, options: ReductionOpti
         return work
     rows, weather = np.flatnonzero(measured), []
     for name in ("temperature", "pressure", "humidity"):
-        low, high, unit = _LIKELY_WEATHER[name]
-        values = np.where(np.isnan(work.note(name)), np.array(getattr(options, name), float), work.note(name))
+        low, high, unit = LIKELY_WEATHER[name]
+        values = _weather(work, name, options)
         work.refuse(measured & np.isnan(values), f"has no {name}. Give it in a column, or pass --{name}.")
         unlikely = measured & ((values < low) | (values > high))
         work.refuse(unlikely, f"has a {name} outside {low} to {high} {unit}. Correct it, or name its unit.")

@@ -19,6 +19,10 @@ Note = Literal[
     "temperature",  # °C
     "pressure",  # hPa
     "humidity",  # %
+    "weather_j",  # with "weather_n", the instrument's own constants for the air, which it has not applied
+    "weather_n",
+    "year_inferred",  # 1 where the clock recorded no year
+    "position",  # 1 for a coordinate of a series, in which a point comes once in each epoch
     "applied_ppm",  # the scale correction that the instrument has applied
     "applied_constant",  # the prism constant that it has applied, in metres
     "additive_constant",  # still to be added, in metres

@@ -58,6 +58,13 @@ def names(connection: Connection, network: Network) -> list[str]:
     )
 
 
+def latest_time(connection: Connection, network: Network) -> datetime | None:
+    """Of those that are not archived."""
+    query = select(campaigns.c.observed_at).filter_by(network_id=network.id, archived_at=None)
+    found: datetime | None = connection.scalar(query.order_by(campaigns.c.observed_at.desc()).limit(1))
+    return found
+
+
 def latest_point_names(connection: Connection, network: Network, count: int = 10) -> set[str]:
     """The points of the revisions that were stored last."""
     last = select(campaign_revisions.c.id).join(campaigns).where(campaigns.c.network_id == network.id)

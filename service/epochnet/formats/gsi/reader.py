@@ -8,6 +8,7 @@ import numpy as np
 
 from epochnet.formats import limits
 from epochnet.formats.checks import check_names
+from epochnet.formats.gsi.clocks import CLOCK_WORDS, with_times
 from epochnet.formats.gsi.levelling import STAFF_WORDS, read_levelling
 from epochnet.formats.gsi.total_station import read_pointings
 from epochnet.formats.gsi.words import Words
@@ -42,12 +43,19 @@ def read_gsi(file: InputFile, options: ReadOptions) -> list[Part]:
     levelled = words.has(*STAFF_WORDS)
     found = [read_levelling(words, ids, options)] if levelled.any() else []
     if (words.has(21, 22, 31, 32) & ~levelled).any():
-        found.append(read_pointings(words, ids, levelled, options))
+        part, used = read_pointings(words, ids, levelled, options)
+        found.append(
+            (with_times(part, words, file, options), used | words.has(*CLOCK_WORDS) & ~words.has(11))
+        )
     found = [(part, used) for part, used in found if len(part.observations)] or [_point_list(words, ids)]
     parts = [part for part, _ in found]
     for part in parts:
         text.check_code_page(part.points.ids)
     warnings = _skipped(words, np.logical_or.reduce([used for _, used in found]))
+    if levelled.any() and words.has(*CLOCK_WORDS).any():
+        warnings.append(
+            f"{file.name}: the clock is not used for levelling. Give each epoch a file of its own."
+        )
     if len(parts[0].observations) and words.has(81, 82, 83, 84, 85, 86).any():
         warnings.append(
             f"{file.name}: its coordinates and heights are the instrument's own, "

@@ -1,19 +1,15 @@
 """The pointings of a total station."""
 
 import re
-from datetime import datetime
-from typing import NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epochnet.formats.gsi.set_ups import find_set_ups
 from epochnet.formats.gsi.words import Words
 from epochnet.formats.options import ReadOptions
 from epochnet.formats.pointings import as_zenith, observations_of
 from epochnet.formats.source import Part, mentioned
-from epochnet.formats.times import parse_times
-from epochnet.model.arrays import BoolArray, FloatArray, IntArray
+from epochnet.model.arrays import BoolArray, FloatArray
 from epochnet.model.errors import InputError, listing
 from epochnet.model.survey import Labels
 
@@ -35,9 +31,8 @@ def read_pointings(
     if 2 * np.sum(with_station & pointings & ~np.isnan(vertical)) <= np.sum(pointings):
         pointings &= ~with_station | ranged
     if (nameless := pointings & ~words.has(11)).any():
-        raise InputError(
-            f"{words.place(int(nameless.argmax()))}: the pointing has no word 11 for its target. Add it."
-        )
+        cause = "the pointing has no word 11 for its target. Add it."
+        raise InputError.at_lines(words.name, ((line, cause) for line in words.lines[nameless]))
     zenith = as_zenith(np.where(pointings, vertical, np.nan), options, words.name)
     run = np.where(np.isnan(level), slope * np.abs(np.sin(zenith)), level)
     bearing = hz + np.pi * (zenith > np.pi)
@@ -80,7 +75,6 @@ def read_pointings(
         from_height=np.nan_to_num(heights)[number],
         to_height=np.nan_to_num(carried(np.fmax(words.lengths(87), set_ups.target_heights)))[blocks],
         set=Labels(number, tuple(str(count + 1) for count in range(len(set_ups.found)))),
-        time=_times(words, blocks, options),
         line=words.lines[blocks],
     )
     digits = set(words.flags(21, 6)[pointings]) | set(words.flags(22, 6)[pointings])
@@ -115,23 +109,3 @@ def _constants(words: Words) -> tuple[FloatArray, FloatArray]:
     return carried(ppm), carried(
         np.where(np.isnan(millimetres), words.lengths(58, unit="6"), millimetres / 1000)
     )
-
-
-def _times(words: Words, blocks: IntArray, options: ReadOptions) -> NDArray[np.datetime64]:
-    """Word 19 is MMDDhhmm. The year is in word 18, YYssmmm., or in word 17, DDMMYYYY."""
-    texts = [""] * len(blocks)
-    if words.has(19).any() and words.has(17, 18).any():
-        dates, seconds, clocks = (words.texts(index) for index in (17, 18, 19))
-        for row, block in enumerate(blocks.tolist()):
-            clock, second = clocks[block].zfill(8), seconds[block].zfill(8)
-            year = dates[block][-4:] or (f"20{second[:2]}" if seconds[block] else "")
-            text = f"{year}-{clock[:2]}-{clock[2:4]} {clock[4:6]}:{clock[6:]}:{second[2:4]}"
-            try:
-                texts[row] = text if 1980 <= datetime.fromisoformat(text).year < 2100 else ""
-            except ValueError:
-                continue  # a clock that was never set
-
-    def fail(row: int, cause: str) -> NoReturn:
-        raise InputError(f"{words.place(blocks[row])}: {cause}")
-
-    return parse_times(texts, options, fail)

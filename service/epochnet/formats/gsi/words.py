@@ -5,6 +5,7 @@ A word is a two- or three-digit index, flags that end with the unit's digit, a s
 
 import math
 import re
+from collections.abc import Iterable
 from typing import NoReturn
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from epochnet.formats import limits
 from epochnet.formats.text import Text, shown
 from epochnet.model.arrays import BoolArray, FloatArray, IntArray
-from epochnet.model.errors import InputError
+from epochnet.model.errors import InputError, Place
 
 _HEAD = 7
 # By the unit's digit: the size of the unit, and the decimal places of a value.
@@ -30,6 +31,7 @@ _SHORT_HEAD = re.compile(r"( 8[1-6]\.\.)(?=[+-])")
 _EXTRA_DIGITS = re.compile(r" 2[12]\.\d\d4\+0*[1-9]\d{4,6}\.\d")
 _NO_VALUE = re.compile(r"[0 ]*[-.? ]*")
 _ANOTHER_WORD = re.compile(r"\s\S{4,7}[+-]\S{7}|\s\d\d[\d.]{2}|\*\d\d")
+_NO_BLOCK = 'the block does not start with a GSI word. Correct it, or put "!" before it to leave it out.'
 
 
 class Words:
@@ -61,11 +63,7 @@ class Words:
             ~is_block & np.isin(lines, word_lines, kind="table") & ~np.isin(data[openers], list(b"!#;/"))
         )
         if damaged.any():
-            raise InputError(
-                f"{self.name}, line {lines[damaged.argmax()] - _HEAD + 1}: "
-                "the block does not start with a GSI word. "
-                'Correct it, or put "!" before it to leave it out.'
-            )
+            raise InputError.at_lines(self.name, ((line - _HEAD + 1, _NO_BLOCK) for line in lines[damaged]))
         kept = np.isin(word_lines, lines[is_block], kind="table")
         self.starts, word_lines = starts[kept], word_lines[kept]
         self.block = np.searchsorted(lines[is_block], word_lines)
@@ -78,29 +76,29 @@ class Words:
         longer = _is_digit(data[self.starts + 2]) & (index != 11) & (index // 10 != 4)
         self.index = np.where(longer, 10 * index + data[self.starts + 2] - 48, index)
         self.present = set(np.flatnonzero(np.bincount(self.index)).tolist())
-        for word in np.flatnonzero(self.ends - self.starts > _HEAD + 17).tolist():
-            if _ANOTHER_WORD.search(self._data(word)[:200]):
-                self._fail_at(word, "runs into a damaged word. Correct the block.")
+        long = np.flatnonzero(self.ends - self.starts > _HEAD + 17).tolist()
+        if joined := [word for word in long if _ANOTHER_WORD.search(self._data(word)[:200])]:
+            self._fail_at(joined, "runs into a damaged word. Correct the block.")
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def place(self, block: int) -> str:
-        return f"{self.name}, line {self.lines[block]}"
+    def place(self, block: int) -> Place:
+        return Place(self.name, int(self.lines[block]))
 
     def _data(self, word: int) -> str:
         return self.text[self.starts[word] + _HEAD : self.ends[word]]
 
-    def _fail_at(self, word: int, cause: str) -> NoReturn:
-        whole = self.text[self.starts[word] : self.ends[word]]
-        raise InputError(f"{self.place(self.block[word])}: word {shown(whole)} {cause}")
+    def _fail_at(self, words: Iterable[int], cause: str) -> NoReturn:
+        wholes = ((self.block[word], self.text[self.starts[word] : self.ends[word]]) for word in words)
+        raise InputError.at_lines(
+            self.name, ((self.lines[block], f"word {shown(whole)} {cause}") for block, whole in wholes)
+        )
 
     def _words(self, index: int) -> IntArray:
         words = np.flatnonzero(self.index == index) if index in self.present else np.zeros(0, dtype=np.int64)
         if (again := np.diff(self.block[words]) == 0).any():
-            self._fail_at(
-                words[again.argmax() + 1], "comes twice in its block. Start a new line for each block."
-            )
+            self._fail_at(words[1:][again], "comes twice in its block. Start a new line for each block.")
         return words
 
     def has(self, *indices: int) -> BoolArray:
@@ -152,21 +150,27 @@ class Words:
         digit = self.bytes[starts + 5]
         scale = 10.0 ** places[digit]
         uniform = len(words) > 2 and not np.ptp(widths)
+        damaged: dict[int, str] = {}
         for row in np.flatnonzero(~plain).tolist():
-            digits[row] = self._unusual(words[row], scale[row], uniform)
+            try:
+                digits[row] = self._unusual(words[row], scale[row], uniform)
+            except InputError as error:
+                damaged |= error.causes
+        if damaged:
+            raise InputError.at_lines(self.name, damaged.items())
         if (wrong := np.isnan(sizes[digit]) & (digits > 0)).any():
-            self._fail_at(words[wrong.argmax()], f"has no unit of {kind} in its sixth place. Correct it.")
+            self._fail_at(words[wrong], f"has no unit of {kind} in its sixth place. Correct it.")
         values = digits / scale
         if (packed := digit == ord("4")).any():
             minutes, tenths = np.divmod(np.nan_to_num(digits), 1000)
             degrees, minutes = np.divmod(minutes, 100)
             if (wrong := packed & ((minutes >= 60) | (tenths > 600))).any():
-                self._fail_at(words[wrong.argmax()], "has 60 or more minutes or seconds. Correct it.")
+                self._fail_at(words[wrong], "has 60 or more minutes or seconds. Correct it.")
             values = np.where(packed & ~np.isnan(digits), degrees + minutes / 60 + tenths / 36_000, values)
         if (
             wrong := values * np.nan_to_num(sizes[digit]) > (4 * math.pi if units is _ANGLE_UNITS else 1e9)
         ).any():
-            self._fail_at(words[wrong.argmax()], "is too large. Correct it.")
+            self._fail_at(words[wrong], "is too large. Correct it.")
         column = np.full(len(self), np.nan)
         signs = np.where(self.bytes[starts + 6] == ord("-"), -1.0, 1.0)
         column[self.block[words]] = signs * values * np.nan_to_num(sizes[digit])
@@ -184,7 +188,7 @@ class Words:
             elif data and _NO_VALUE.fullmatch(data):
                 return math.nan
         return self._fail_at(
-            word, "does not hold a number of 8 or 16 digits. The file is cut or damaged here."
+            [word], "does not hold a number of 8 or 16 digits. The file is cut or damaged here."
         )
 
     def _with_point(self, word: int, data: str, scale: float) -> float:
@@ -193,7 +197,7 @@ class Words:
         if self.extra_digits and index // 10 != 4:
             return float(data) * (10 if unit == "4" else scale / 1000)
         if len(data.partition(".")[2]) < 3 and float(data) > 20 and index not in (21, 22):
-            self._fail_at(word, "could be in metres or millimetres. Write metres with three decimals.")
+            self._fail_at([word], "could be in metres or millimetres. Write metres with three decimals.")
         return round(float(data) * scale, 6)
 
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from epochnet.formats.positions import correlations_of
 from epochnet.formats.tables.table import Table, Units
 from epochnet.model.arrays import BoolArray, FloatArray
 from epochnet.model.errors import InputError
 from epochnet.model.frame import Axes
 from epochnet.model.observation_types import TYPE_CODE
-from epochnet.model.survey import Correlations, Labels, Observations
+from epochnet.model.survey import Labels, Observations
 from epochnet.model.units import METRES_PER
 
 _PAIRS = ((0, 1), (0, 2), (1, 2))
@@ -80,15 +81,12 @@ def component_rows(
 ) -> Observations:
     """One observation for each component that is `present`. `columns` have one entry per row of the table."""
     row, axis = np.nonzero(present)
-    number = np.cumsum(present).reshape(present.shape) - 1
-    first, second = np.array(_PAIRS).T
-    paired = present[:, first] & present[:, second] & (correlations != 0)
     return Observations.build(
         TYPE_CODE[f"{kind}_x"] + axis,
         value=values[present],
         sd=sd[present],
         file=Labels(np.zeros(len(row), dtype=np.int64), (table.name,)),
         line=table.lines[row],
-        correlations=Correlations(number[:, first][paired], number[:, second][paired], correlations[paired]),
+        correlations=correlations_of(present, correlations),
         **{name: column[row] for name, column in columns.items()},
     )

@@ -167,6 +167,11 @@ VOCABULARY: dict[str, dict[str, str]] = {
         height_role="zrole heightstatus",
     ),
 }
+VOCABULARY["series"] = (
+    VOCABULARY["points"]
+    | {word: meaning for word, meaning in _ENDS.items() if meaning in ("to", "time", "date")}
+    | _words(epoch="", to="prism")
+)
 _MEASURES = {"hz", "v", "slope_distance", "horizontal_distance", "distance", "height_difference"}
 # A table is of a kind if it has one column out of each of these sets.
 _NEEDED: dict[str, list[set[str]]] = {
@@ -175,6 +180,7 @@ _NEEDED: dict[str, list[set[str]]] = {
     "pointings": [{"to"}, _MEASURES],
     "eccentricities": [{"eccentric"}, {"centre"}],
     "points": [{"id"}, {"east", "north", "x", "y", "height", "latitude", "role"}],
+    "series": [{"time", "date", "epoch"}, {"east", "x", "latitude", "height"}],
 }
 _REMARKS = _words(
     ignore="comment comments remark remarks note notes description desc code "
@@ -199,6 +205,7 @@ class Header:
     columns: Mapping[str, Column]
     unknown: tuple[Column, ...]
     repeated: tuple[tuple[str, Column], ...]
+    inferred: bool = False  # from the look of rows that have no header
 
 
 @lru_cache(maxsize=4096)
@@ -232,9 +239,24 @@ def header_of(cells: Sequence[str], meanings: Mapping[str, str]) -> Header | Non
         return None
     headers = [_read_as(kind, titles, meanings) for kind in VOCABULARY]
     fitting = [head for head in headers if all(needed & head.columns.keys() for needed in _NEEDED[head.kind])]
+    if fitting and fitting[-1].kind == "series":
+        return _series_or_other(fitting[-1], fitting[0])
     if len(fitting) > 1 and fitting[0].kind == "observations" and "value" not in fitting[0].columns:
         return max(fitting, key=lambda head: len(head.columns))
     return fitting[0] if fitting else None
+
+
+def _series_or_other(series: Header, first: Header) -> Header | None:
+    """Coordinates beside readings are computed from them. A "dH" beside coordinates is a displacement."""
+    in_plan = bool({"east", "x", "latitude"} & series.columns.keys())
+    if first is series:
+        return series if len(series.columns) > 2 and (in_plan or "to" in series.columns) else None
+    if first.kind == "points":
+        return first if series.repeated else series
+    displacements = (
+        first.kind == "pointings" and not {"hz", "v", "slope_distance", "from"} & first.columns.keys()
+    )
+    return series if in_plan and displacements else first
 
 
 def may_start_header(cell: str, meanings: Mapping[str, str]) -> bool:

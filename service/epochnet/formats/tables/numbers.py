@@ -33,6 +33,10 @@ _SURELY_DECIMAL = {
 }
 
 
+def is_nan(cell: str) -> bool:
+    return cell.lower().lstrip("+-") == "nan"
+
+
 def decimal_mark(cells: Iterable[str], separator: str) -> str:
     """The decimal mark of a table, "mixed" if the cells use both, or "unclear" if 1,234 could be either."""
     text = "\n".join(cells)

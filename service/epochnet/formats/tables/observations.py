@@ -7,7 +7,7 @@ from epochnet.formats.source import Part, mentioned
 from epochnet.formats.tables.components import plane_axes
 from epochnet.formats.tables.field_columns import field_notes, groups, mark_heights
 from epochnet.formats.tables.headers import plain
-from epochnet.formats.tables.numbers import parse_cell
+from epochnet.formats.tables.numbers import is_nan, parse_cell
 from epochnet.formats.tables.table import Table
 from epochnet.formats.text import shown
 from epochnet.model.observation_types import OBSERVATION_TYPES, TYPE_CODE
@@ -38,6 +38,10 @@ def read_observations(table: Table) -> Part:
         )
         table.refuse((points != NO_POINT) & (needed <= position), "is given, but this type has none.", name)
     angular = np.array([kind.angular for kind in OBSERVATION_TYPES])[kinds]
+    times = table.times()
+    failed = np.array([is_nan(cell) for cell in table.cells.get("value", [""] * len(table))], dtype=bool)
+    if (failed := failed & ~np.isnat(times)).any():
+        table.blank_nans()
     value, units = table.quantities("value", angular, "unit")
     from_height, to_height = mark_heights(table, units)
     observations = Observations.build(
@@ -53,14 +57,18 @@ def read_observations(table: Table) -> Part:
         length=table.lengths("length"),
         group=groups(table.labels("group"), kinds),
         set=table.labels("set"),
-        time=table.times(),
+        time=times,
         file=Labels(np.zeros(len(table), dtype=np.int64), (table.name,)),
         line=table.lines,
         correlations=_correlations(table),
     )
     in_plane = observations.of_type("vector_x", "vector_y", "coordinate_x", "coordinate_y").any()
     axes = plane_axes(table, "of type vector_x or coordinate_x") if in_plane else None
-    return Part(table.name, mentioned(ids), observations, axes=axes, notes=field_notes(table))
+    notes, missed = field_notes(table), table.missed(failed, times)
+    if missed:
+        observations = observations.take(np.flatnonzero(~failed))
+        notes = {name: column[~failed] for name, column in notes.items()}
+    return Part(table.name, mentioned(ids), observations, axes=axes, notes=notes, missed=missed)
 
 
 def _correlations(table: Table) -> Correlations:

@@ -50,7 +50,9 @@ def read_points(table: Table) -> Part:
     else:
         plane = ("east", "north")
         if "latitude" in table or "longitude" in table:
-            geographic = np.column_stack([_degrees(table, "longitude", 360), _degrees(table, "latitude", 90)])
+            geographic = np.column_stack(
+                [degrees_in(table, "longitude", 360), degrees_in(table, "latitude", 90)]
+            )
     columns = [table.quantities(name, unit_column="unit") for name in (*plane, "height")]
     coordinates = np.column_stack([values for values, _ in columns])
     if geographic is not None:
@@ -61,7 +63,7 @@ def read_points(table: Table) -> Part:
     if (
         plane == ("x", "y")
         and not (table.options.axes or "axes" in table.settings)
-        and _geocentric(coordinates)
+        and are_geocentric(coordinates)
     ):
         coordinates = geographic = _from_geocentric(table, coordinates)
     if given[:, 0].any():
@@ -91,7 +93,7 @@ def read_points(table: Table) -> Part:
     )
 
 
-def _geocentric(coordinates: FloatArray) -> bool:
+def are_geocentric(coordinates: FloatArray) -> bool:
     given = coordinates[~np.isnan(coordinates).all(axis=1)]
     radius = np.linalg.norm(given, axis=1)
     return bool(len(given) and ((radius > 6.33e6) & (radius < 6.40e6) & (np.abs(given[:, 2]) > 2e4)).all())
@@ -111,7 +113,7 @@ def _from_geocentric(table: Table, coordinates: FloatArray) -> FloatArray:
     return np.column_stack([np.degrees(places[:, :2]), places[:, 2]])
 
 
-def _degrees(table: Table, meaning: str, largest: float) -> FloatArray:
+def degrees_in(table: Table, meaning: str, largest: float) -> FloatArray:
     """Latitudes or longitudes: decimal degrees unless the table says otherwise, with a sign or a letter."""
     if meaning in table:
         letters = "NS" if meaning == "latitude" else "EW"

@@ -13,16 +13,18 @@ from epochnet.formats.tables.eccentricities import read_eccentricities
 from epochnet.formats.tables.headers import user_meanings
 from epochnet.formats.tables.observations import read_observations
 from epochnet.formats.tables.points import read_points
+from epochnet.formats.tables.series import read_dated_points
 from epochnet.formats.tables.sheet import TITLE_ROWS, Sheet, first_header, tables_of
 from epochnet.formats.tables.table import Table
 from epochnet.formats.tables.vectors import read_vectors
 from epochnet.formats.tables.wide import read_pointings
 from epochnet.formats.text import decode
-from epochnet.model.errors import InputError
+from epochnet.model.errors import InputError, Place
 from epochnet.model.survey import Preferences
 
 _READERS: dict[str, Callable[[Table], Part]] = {
     "points": read_points,
+    "series": read_dated_points,
     "observations": read_observations,
     "pointings": read_pointings,
     "vectors": read_vectors,
@@ -40,7 +42,7 @@ def read_table(file: InputFile, options: ReadOptions) -> list[Part]:
     text = decode(file.name, file.content, options.encoding)
     separator = _separator(text.content[: 2**16], options) or ","
     limits.ROWS.check(text.content.count("\n"), file.name)
-    sheet = Sheet(file.name, [], [], separator)
+    sheet = Sheet(file.name, [], [], separator, file.span)
     for line, row in _rows(_lines(text.content, file.name), separator, file.name):
         sheet.rows.append(tuple(row))
         sheet.lines.append(line)
@@ -63,6 +65,7 @@ def parts_of(sheet: Sheet, options: ReadOptions) -> list[Part]:
         parts.append(
             replace(
                 part,
+                as_series=part.as_series and replace(part.as_series, crs=settings.get("crs")),
                 clockwise=settings["angles"] == "clockwise" if "angles" in settings else clockwise,
                 angle_unit=settings.get("angle_unit", written_in),
                 crs=settings.get("crs"),
@@ -101,7 +104,7 @@ def _lines(content: str, name: str) -> Iterator[str]:
         end = len(content) if end < 0 else end
         lines = content[start:end].split("\n")
         longest = max(lines, key=len)
-        limits.LINE_LENGTH.check(len(longest), f"{name}, line {count + lines.index(longest) + 1}")
+        limits.LINE_LENGTH.check(len(longest), Place(name, count + lines.index(longest) + 1))
         yield from (line + "\n" for line in lines)
         start, count = end + 1, count + len(lines)
 
@@ -118,7 +121,7 @@ def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[tuple[int
                 raise csv.Error
             if len(row) > limits.COLUMNS.most:
                 limits.COLUMNS.check(
-                    max((n for n, cell in enumerate(row, 1) if cell), default=0), f"{name}, line {line}"
+                    max((n for n, cell in enumerate(row, 1) if cell), default=0), Place(name, line)
                 )
                 del row[limits.COLUMNS.most :]
             if (cells := cells + len(row)) > limits.CELLS.most:
@@ -129,8 +132,8 @@ def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[tuple[int
                 yield line, row
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            f"{name}, line {line}: a quote opens here and is not closed. Close or remove it."
+        raise InputError.at(
+            Place(name, line), "a quote opens here and is not closed. Close or remove it."
         ) from None
 
 
@@ -158,7 +161,8 @@ def _refuse_cut_row(sheet: Sheet, content: str) -> None:
         return
     widths = {len(row) for row in sheet.rows[-21:-1]}
     if 1 < len(sheet.rows[-1]) < min(widths) and len(widths) == 1:
-        raise InputError(
-            f"{sheet.name}, line {sheet.lines[-1]}: the file ends in the middle of a row. "
-            "Fetch the whole file again, or end the line if the row is whole."
+        raise InputError.at(
+            Place(sheet.name, sheet.lines[-1]),
+            "the file ends in the middle of a row. "
+            "Fetch the whole file again, or end the line if the row is whole.",
         )

@@ -9,10 +9,12 @@ import numpy as np
 
 from epochnet.formats import limits
 from epochnet.formats.options import ReadOptions
+from epochnet.formats.spans import Span
+from epochnet.formats.tables.headerless import headerless_series
 from epochnet.formats.tables.headers import Header, header_of, may_start_header, unit_named, user_meanings
 from epochnet.formats.tables.table import Table
 from epochnet.formats.text import shown
-from epochnet.model.errors import InputError, listing
+from epochnet.model.errors import InputError, Place, listing
 from epochnet.model.frame import Axes
 
 TITLE_ROWS = 60
@@ -40,6 +42,7 @@ class Sheet:
     rows: list[tuple[str, ...]]  # tuples, which the garbage collector soon stops visiting
     lines: list[int]
     separator: str
+    span: Span | None = None
 
 
 def first_header(rows: Sequence[Sequence[str]], meanings: Mapping[str, str]) -> tuple[int, Header] | None:
@@ -54,7 +57,7 @@ def first_header(rows: Sequence[Sequence[str]], meanings: Mapping[str, str]) -> 
     for start, row in enumerate(rows[:TITLE_ROWS], start=1):
         if len(row) <= limits.COLUMNS.most and (header := header_of(row, meanings)):
             return start, header
-    return None
+    return headerless_series(rows[:TITLE_ROWS])
 
 
 def tables_of(sheet: Sheet, options: ReadOptions) -> Iterator[Table]:
@@ -117,7 +120,7 @@ def _settings(sheet: Sheet, end: int) -> dict[str, Any]:
                 wrong = name != "crs" and value not in _SETTINGS[name]
             if wrong:
                 choices = "one of " + ", ".join(_SETTINGS[name]) if _SETTINGS[name] else "it like 0.95"
-                raise InputError(f"{sheet.name}, line {line}: {name} is {shown(value)}. Write {choices}.")
+                raise InputError.at(Place(sheet.name, line), f"{name} is {shown(value)}. Write {choices}.")
             settings[name] = float(value) if name == "confidence" else value
     return settings
 
@@ -145,6 +148,7 @@ def _table(
         header.columns[name].position == 0 for name in {"id", "from", "to"} & header.columns.keys()
     )
     rows, lines, skipped = [], [], []
+    misfits: dict[int, str] = {}
     width = header.width
     if len(numbers) > 1 and sheet.rows[numbers[-1]][0].strip(" :").lower() in _TOTALS:
         skipped.append(sheet.lines[numbers.pop()])
@@ -159,11 +163,17 @@ def _table(
             if filled == 1 and first and header.kind != "points" and _is_remark(first, sheet.separator):
                 skipped.append(sheet.lines[number])
                 continue
-            row = _fitted(row, width, sheet, sheet.lines[number])
+            if cause := _misfit(row, width, sheet.separator):
+                misfits[sheet.lines[number]] = cause
+            row = row[:width] + ("",) * (width - len(row))
         rows.append(row)
         lines.append(sheet.lines[number])
+    if misfits:
+        raise InputError.at_lines(sheet.name, misfits.items())
     cells = {name: [row[it.position].strip() for row in rows] for name, it in header.columns.items()}
-    table = Table(sheet.name, header, cells, np.array(lines, np.int64), sheet.separator, settings, options)
+    table = Table(
+        sheet.name, header, cells, np.array(lines, np.int64), sheet.separator, settings, options, sheet.span
+    )
     if skipped:
         table.warnings.append(
             f"{sheet.name}: read as comments and left out: line {listing(sorted(skipped))}."
@@ -181,16 +191,14 @@ def _is_remark(text: str, separator: str) -> bool:
     return len(re.findall(r"[,;\t|]", text)) < 2 and len(re.findall(r"\d[.,]\d", text)) < 1
 
 
-def _fitted(row: tuple[str, ...], width: int, sheet: Sheet, line: int) -> tuple[str, ...]:
+def _misfit(row: tuple[str, ...], width: int, separator: str) -> str | None:
+    """Why the row does not fit under its header."""
     if any(cell.strip() for cell in row[width:]):
-        advice = "Put numbers with a decimal comma in quotes, or name" if sheet.separator == "," else "Name"
-        raise InputError(
-            f"{sheet.name}, line {line}: the row has more cells than the header's {width}. "
-            f"{advice} every column."
+        advice = "Put numbers with a decimal comma in quotes, or name" if separator == "," else "Name"
+        return f"the row has more cells than the header's {width}. {advice} every column."
+    if len(row) < width and separator == " " and len(row) > 1:
+        return (
+            f"the row has {len(row)} cells and the header {width}, and blanks do not tell which are empty. "
+            'Write "-" for an empty cell, or save the table as CSV.'
         )
-    if len(row) < width and sheet.separator == " " and len(row) > 1:
-        raise InputError(
-            f"{sheet.name}, line {line}: the row has {len(row)} cells and the header {width}, "
-            'and blanks do not tell which are empty. Write "-" for an empty cell, or save the table as CSV.'
-        )
-    return row[:width] + ("",) * (width - len(row))
+    return None

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from epochnet.formats import limits
 from epochnet.formats.checks import check_names
 from epochnet.formats.options import ReadOptions
+from epochnet.formats.spans import Span
 from epochnet.formats.tables.headers import Header, plain, unit_named
-from epochnet.formats.tables.numbers import BLANKS, decimal_mark, parse_cell
+from epochnet.formats.tables.numbers import BLANKS, decimal_mark, is_nan, parse_cell
 from epochnet.formats.text import shown
 from epochnet.formats.times import is_time_of_day, joined, parse_times
 from epochnet.model.arrays import BoolArray, FloatArray, IntArray
-from epochnet.model.errors import InputError
+from epochnet.model.errors import InputError, Place, listing
 from epochnet.model.survey import NO_POINT, Labels
 from epochnet.model.units import METRES_PER, RADIANS_PER
 
@@ -40,9 +41,11 @@ _TEXT_COLUMNS = frozenset(
         "face",
         "time",
         "date",
+        "epoch",
     }
     | {"role", "height_role", "fixed", "unit", "sd_unit", "angle_unit", "correlations"}
 )
+_NAME_A_SIGHT = ("id", "from", "back", "to", "type", "face", "round")
 _RADIANS_PER = RADIANS_PER | dict.fromkeys(("dms", "sexagesimal"), math.pi / 180) | {"mil": math.pi / 3200}
 # How spreadsheets are told that a cell is text: '=A, or ="0101".
 _GUARDED = re.compile(r"""'('*\s*[=+@#-].*)|="(.*)\"""")
@@ -62,9 +65,11 @@ class Table:
         separator: str,
         settings: Mapping[str, Any],
         options: ReadOptions,
+        span: Span | None = None,
     ) -> None:
         self.name, self.header, self.cells, self.lines = name, header, dict(cells), lines
         self.separator, self.settings, self.options = separator, settings, options
+        self.span = span
         self.warnings: list[str] = []
         self.angle_units: set[str] = set()
 
@@ -74,18 +79,38 @@ class Table:
     def __contains__(self, meaning: str) -> bool:
         return meaning in self.cells
 
-    def place(self, row: int) -> str:
-        return f"{self.name}, line {self.lines[row]}"
+    def place(self, row: int) -> Place:
+        return Place(self.name, int(self.lines[row]))
 
     def fail(self, row: int, cause: str) -> NoReturn:
-        raise InputError(f"{self.place(row)}: {cause}")
+        self.fail_all([(row, cause)])
+
+    def fail_all(self, causes: Iterable[tuple[int, str]]) -> NoReturn:
+        raise InputError.at_lines(self.name, ((self.lines[row], cause) for row, cause in causes))
 
     def refuse(self, wrong: BoolArray, cause: str, meaning: str | None = None) -> None:
-        """Fail at the first wrong row, quoting its cell in the column `meaning`."""
+        """Fail at the wrong rows, quoting their cells in the column `meaning`."""
         if wrong.any():
-            row = int(wrong.argmax())
-            quoted = f"{self.title(meaning)} {shown(self.cells[meaning][row])} " if meaning else ""
-            self.fail(row, quoted + cause)
+            self.fail_all(
+                (
+                    row,
+                    f"{self.title(meaning)} {shown(self.cells[meaning][row])} {cause}" if meaning else cause,
+                )
+                for row in np.flatnonzero(wrong).tolist()
+            )
+
+    def blank_nans(self) -> None:
+        """A logger writes NaN for what it could not measure."""
+        for name, cells in self.cells.items():
+            if name not in _TEXT_COLUMNS and "nan" in "".join(cells).lower():
+                self.cells[name] = ["" if is_nan(cell) else cell for cell in cells]
+
+    def missed(self, rows: BoolArray, times: NDArray[np.datetime64]) -> dict[int, np.datetime64]:
+        """The time of each of these rows by its line. A warning says that they hold no reading."""
+        lines = self.lines[rows].tolist()
+        if lines:
+            self.warnings.append(f"{self.name}: no reading stands on line {listing(lines)}.")
+        return dict(zip(lines, times[rows], strict=True))
 
     def title(self, meaning: str) -> str:
         return shown(self.header.columns[meaning].title)[1:-1]
@@ -154,13 +179,15 @@ class Table:
         cells = self.cells[meaning]
         values = self._plain_numbers(cells)
         if values is None:
-            values = np.empty(len(self))
+            values, causes = np.empty(len(self)), {}
             for row, is_angle in enumerate(np.broadcast_to(angular, len(self)).tolist()):
                 try:
                     values[row], unit = parse_cell(cells[row], self.mark, is_angle)
+                    units[row] = unit or ""
                 except ValueError as error:
-                    self.fail(row, f"{self.title(meaning)} {shown(cells[row])} {error}")
-                units[row] = unit or ""
+                    causes[row] = f"{self.title(meaning)} {shown(cells[row])} {error}"
+            if causes:
+                self.fail_all(causes.items())
         self.refuse(np.abs(values) > limits.LARGEST_NUMBER, "is too large. Correct it.", meaning)
         return values, units
 
@@ -262,7 +289,7 @@ class Table:
             values = np.where(packed, np.sign(values) * (degrees + minutes / 60 + seconds / 3600), values)
         return values * factor
 
-    def times(self) -> NDArray[np.datetime64]:
+    def times(self, second_face: BoolArray | bool = False) -> NDArray[np.datetime64]:
         columns: list[Sequence[str]] = [self.cells[name] for name in ("date", "time") if name in self]
         if not columns:
             return np.full(len(self), np.datetime64("NaT", "ms"))
@@ -275,4 +302,10 @@ class Table:
         options = self.options
         if "utc" in (self.header_unit("time"), self.header_unit("date")):
             options = options.model_copy(update={"time_zone": None})
-        return parse_times(["" if text.lower() in BLANKS else text for text in texts], options, self.fail)
+
+        def sights() -> list[Hashable]:
+            named = [self.cells[name] for name in _NAME_A_SIGHT if name in self]
+            return list(zip(np.broadcast_to(second_face, len(self)).tolist(), *named, strict=True))
+
+        texts = ["" if text.lower() in BLANKS else text for text in texts]
+        return parse_times(texts, options, lambda causes: self.fail_all(causes.items()), sights, self.span)

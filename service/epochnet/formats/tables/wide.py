@@ -9,7 +9,7 @@ from epochnet.formats.pointings import as_zenith, observations_of
 from epochnet.formats.source import Part, mentioned
 from epochnet.formats.tables.field_columns import field_notes, groups, mark_heights
 from epochnet.formats.tables.table import Table
-from epochnet.model.errors import InputError, listing
+from epochnet.model.errors import InputError
 from epochnet.model.survey import NO_POINT
 from epochnet.model.units import RADIANS_PER
 
@@ -24,6 +24,7 @@ _COLUMNS = {
 
 
 def read_pointings(table: Table) -> Part:
+    table.blank_nans()
     _settle_plain_headers(table)
     _fill_stations(table)
     ids, (station, target) = table.point_numbers("from", "to")
@@ -49,10 +50,8 @@ def read_pointings(table: Table) -> Part:
     readings["slope_distance"][~np.isnan(readings["distance"])] = np.nan
     failed = np.isnan(readings["slope_distance"]) & (readings["direction"] == 0) & (readings["zenith"] == 0)
     readings["direction"][failed] = readings["zenith"][failed] = np.nan
-    if (empty := np.isnan(list(readings.values())).all(axis=0)).any():
-        table.warnings.append(
-            f"{table.name}: no reading stands on line {listing(table.lines[empty].tolist())}."
-        )
+    times = table.times(second_face=readings["zenith"] > np.pi)
+    missed = table.missed(np.logical_and.reduce(np.isnan(list(readings.values()))), times)
     from_height, to_height = mark_heights(table, np.concatenate(units))
     observations, notes = observations_of(
         table.name,
@@ -66,11 +65,11 @@ def read_pointings(table: Table) -> Part:
         length=table.lengths("length"),
         group=table.labels("group"),
         set=table.labels("set"),
-        time=table.times(),
+        time=times,
         line=table.lines,
     )
     observations = replace(observations, group=groups(observations.group, observations.type))
-    return Part(table.name, mentioned(ids), observations, own_sets=True, notes=notes)
+    return Part(table.name, mentioned(ids), observations, own_sets=True, notes=notes, missed=missed)
 
 
 def _settle_plain_headers(table: Table) -> None:

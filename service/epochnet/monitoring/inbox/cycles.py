@@ -1,25 +1,31 @@
 """Cuts a logger's file into its cycles. Each is a file of its own: the header, then the cycle's lines."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import pairwise
 
 import numpy as np
 
-from epochnet.formats.reading import read_fieldwork
+from epochnet.formats.detection import format_of
+from epochnet.formats.reading import fieldwork_of, read_parts
+from epochnet.formats.repeated_hour import is_repeated
+from epochnet.formats.source import Block
+from epochnet.formats.spans import Span, with_span
+from epochnet.formats.timeline import USUAL_GAP, Sights, Timeline
+from epochnet.formats.times import zone_of
 from epochnet.intake import InputFile, ReadOptions
 from epochnet.model.arrays import IntArray
-from epochnet.model.errors import InputError
+from epochnet.model.errors import InputError, Place
 from epochnet.model.survey import Observations
+from epochnet.reductions.fieldwork import Fieldwork
 
-USUAL_GAP = 300.0  # seconds
-_MOST_BAD_LINES = 50  # in what is new. More than that is a bad file.
-_STANDS_OUT = 3.0  # times the usual step from one pointing to the next
-_REPEATS_WITH_PAUSES, _REPEATS_WITHOUT = 6, 24  # of all sights, from which on they are cycles and not rounds
+__all__ = ["USUAL_GAP", "Cycle", "Line", "Log", "Timeline", "blocks_in", "ends_whole", "lines_of", "read_log"]
 
-Sights = frozenset[tuple[int, int, bool]]  # station, target, and whether it is on the second face
+_LINE = re.compile(rb"[^\r\n]*(?:\r\r\n|\r\n?|\n)|[^\r\n]+")
+# A file is read again after each kind of damage is taken out: so many times, or until so many lines in all.
+_LEAST_READINGS, _MOST_LINES_READ = 60, 3_000_000
 
 
 @dataclass(frozen=True)
@@ -35,14 +41,24 @@ class Cycle:
     first: datetime
     last: datetime
     sights: Sights
+    has_end: bool | None = None  # None in a format that marks no ends
+    lacks_year: bool = False
+    in_repeated_hour: bool = False
+    are_positions: bool = False
 
 
 @dataclass(frozen=True)
 class Log:
+    """It is false if it has no cycle with readings, as when every sight failed."""
+
     header: list[Line]
     cycles: list[Cycle]  # in the order of time
     bad_lines: list[tuple[Line, str]]  # each with its cause
     gap_seconds: float  # the pause that parted them
+    headless: list[Line] = field(default_factory=list)  # bad lines at which readings with no station start
+
+    def __bool__(self) -> bool:
+        return bool(self.cycles)
 
     @property
     def is_in_order(self) -> bool:
@@ -50,12 +66,15 @@ class Log:
         return numbers == sorted(numbers)
 
     def content_of(self, cycle: Cycle) -> bytes:
-        return b"".join(line.text for line in (*self.header, *cycle.lines))
+        """With a last line that states its times, if it would not be read the same without."""
+        content = b"".join(line.text for line in (*self.header, *cycle.lines))
+        needs_span = cycle.lacks_year or cycle.in_repeated_hour or cycle.are_positions
+        return with_span(content, cycle.first, cycle.last) if needs_span else content
 
 
 def lines_of(content: bytes, number: int = 1, start: int = 0) -> list[Line]:
     lines: list[Line] = []
-    for text in content.splitlines(keepends=True):
+    for text in _LINE.findall(content):
         lines.append(Line(number + len(lines), start, text))
         start += len(text)
     return lines
@@ -73,81 +92,123 @@ def ends_whole(lines: Sequence[Line]) -> bool:
     )
 
 
-def read_log(name: str, lines: Sequence[Line], options: ReadOptions, gap_seconds: float | None) -> Log | None:
-    """None if the lines hold no times, or cannot be read even without a few of them."""
-    lines, bad = list(lines), list[tuple[Line, str]]()
-    while True:
-        try:
-            file = InputFile(name, b"".join(line.text for line in lines))
-            rows = read_fieldwork([file], options, need_observations=False).rows
-            break
-        except InputError as error:
-            place = re.match(rf"{re.escape(name)}, line (\d+)", str(error))
-            if not place or len(bad) == _MOST_BAD_LINES or not 0 < int(place[1]) <= len(lines):
-                return None
-            line = lines.pop(int(place[1]) - 1)
-            bad.append((line, f"{name}, line {line.number}{str(error)[place.end() :]}"))
-    if not len((timeline := Timeline(rows)).order):
+def blocks_in(name: str, lines: Sequence[Line], options: ReadOptions) -> list[Block] | None:
+    """None unless their format marks its cycles."""
+    found = format_of(InputFile(name, b"".join(line.text for line in lines[:1_000])), options)
+    if not (found and found.blocks):
         return None
-    gap_seconds = timeline.gap_seconds() if gap_seconds is None else gap_seconds
-    groups = timeline.cycles(gap_seconds)
-    owners = {int(line) - 1: number for number, group in enumerate(groups) for line in rows.line[group]}
-    first, owner = int(rows.line[rows.line > 0].min()) - 1, owners[max(owners)]
-    members: list[list[Line]] = [[] for _ in groups]
-    for row in range(len(lines) - 1, first - 1, -1):  # a line with no time, such as a set-up, leads the next
-        owner = owners.get(row, owner)
-        members[owner].append(lines[row])
-    cycles = [
-        Cycle(
-            own[::-1], _instant(rows.time[group[0]]), _instant(rows.time[group[-1]]), timeline.sights(group)
+    return found.blocks([line.text.decode("utf-8-sig", "replace") for line in lines])
+
+
+def read_log(
+    name: str,
+    lines: Sequence[Line],
+    options: ReadOptions,
+    gap_seconds: float | None,
+    span: Span | None = None,
+) -> Log | None:
+    """None if the lines are no log: they hold no times, or nothing in them can be read."""
+    if (read := _read_good_lines(name, lines, options, span)) is None:
+        return None
+    lines, work, timeline = read.lines, read.work, Timeline(read.work.rows)
+    blocks = blocks_in(name, lines, options)
+    if not len(timeline.order) and blocks is None and (len(work.rows) or read.bad or not read.missed):
+        return None
+    if gap_seconds is None:
+        gap_seconds = timeline.gap_seconds() if blocks is None and len(timeline.order) else USUAL_GAP
+    yearless, positions, zone = work.marked("year_inferred"), work.marked("position"), zone_of(options)
+
+    def cycle(group: IntArray, own: Sequence[int], has_end: bool | None = None) -> Cycle:
+        first, last = (_instant(time) for time in work.rows.time[group[[0, -1]]])
+        return Cycle(
+            [lines[row] for row in own],
+            first,
+            last,
+            timeline.sights(group),
+            has_end,
+            lacks_year=bool(yearless[group].any()),
+            in_repeated_hour=is_repeated(first, zone) or is_repeated(last, zone),
+            are_positions=bool(positions[group].any()),
         )
-        for own, group in zip(members, groups, strict=True)
-    ]
-    return Log(lines[:first], cycles, bad, gap_seconds)
+
+    if blocks is not None:
+        marked = _in_blocks(blocks, work.rows, timeline.order)
+        headless = [
+            _headless(name, lines, block) for block in blocks if block.has_readings and not block.station
+        ]
+        cycles = [cycle(group, block.rows, block.has_end) for block, group in marked]
+        return Log([], cycles, [*read.bad, *headless], gap_seconds, [line for line, _ in headless])
+    if not len(timeline.order):
+        return Log([], [], [], gap_seconds)
+    groups = timeline.cycles(gap_seconds)
+    start = min([int(work.rows.line[work.rows.line > 0].min()), *read.missed]) - 1
+    members = _members(read, groups, start, max(gap_seconds, USUAL_GAP))
+    return Log(lines[:start], list(map(cycle, groups, members)), read.bad, gap_seconds)
 
 
-class Timeline:
-    """The readings that have a time. A cycle is an array of their rows, in the order of time."""
+@dataclass(frozen=True)
+class _GoodLines:
+    lines: list[Line]
+    work: Fieldwork
+    missed: dict[int, np.datetime64]  # the time of each failed sight, by its place in `lines` from 1
+    bad: list[tuple[Line, str]]
 
-    def __init__(self, rows: Observations) -> None:
-        timed = np.flatnonzero(~np.isnat(rows.time) & (rows.line > 0))
-        self.order = timed[np.argsort(rows.time[timed], kind="stable")]
-        self._seconds = rows.time.astype("datetime64[ms]").astype(np.int64) / 1000
-        second_face = np.isin(rows.line, rows.line[rows.of_type("zenith") & (rows.value > np.pi)])
-        self._keys = rows.station, rows.target, second_face
 
-    def sights(self, rows: IntArray) -> Sights:
-        return frozenset(zip(*(key[rows].tolist() for key in self._keys), strict=True))
+def _read_good_lines(
+    name: str, given: Sequence[Line], options: ReadOptions, span: Span | None
+) -> _GoodLines | None:
+    lines, bad = list(given), list[tuple[Line, str]]()
+    for _ in range(max(_LEAST_READINGS, _MOST_LINES_READ // (len(lines) + 1))):
+        try:
+            parts = read_parts([InputFile(name, b"".join(line.text for line in lines), span=span)], options)
+            work = fieldwork_of([part.as_series or part for part in parts], options, need_observations=False)
+        except InputError as error:
+            causes = {row - 1: cause for row, cause in error.causes.items() if 0 < row <= len(lines)}
+            if not causes:
+                return None
+            bad += [(lines[row], f"{Place(name, lines[row].number)}: {causes[row]}") for row in causes]
+            lines = [line for row, line in enumerate(lines) if row not in causes]
+        else:
+            missed = {row: time for part in parts for row, time in part.missed.items() if not np.isnat(time)}
+            return _GoodLines(lines, work, missed, sorted(bad, key=lambda one: one[0].number))
+    return None
 
-    def gap_seconds(self) -> float:
-        """The usual gap, or a shorter one where that would take cycle upon cycle for rounds of one epoch."""
-        longest = max(self.cycles(USUAL_GAP), key=len)
-        steps = np.diff(np.unique(self._seconds[longest]))
-        if len(steps):
-            pause = min(USUAL_GAP, _STANDS_OUT * float(np.median(steps)))
-            for gap, least in ((pause, _REPEATS_WITH_PAUSES), (0.0, _REPEATS_WITHOUT)):
-                sizes = [len(self.sights(one)) for one in self.cycles(gap, longest)]
-                if len(sizes) >= least and np.median(sizes) > 0.75 * len(self.sights(longest)):
-                    return gap
-        return USUAL_GAP
 
-    def cycles(self, gap_seconds: float, order: IntArray | None = None) -> list[IntArray]:
-        """A pause ends a cycle if the same sights come again. A survey that goes on elsewhere stays whole."""
-        order = self.order if order is None else order
-        pauses = np.diff(self._seconds[order], prepend=-np.inf)
-        starts = np.flatnonzero((pauses >= gap_seconds) & (pauses > 0)).tolist()
-        cuts: list[int] = []
-        seen: dict[tuple[int, int, bool], int] = {}  # each with the start of its part
-        for start, end in pairwise([*starts, len(order)]):
-            new = self.sights(order[start:end])
-            again = [seen[sight] for sight in new if sight in seen]
-            if again and 2 * len(again) >= min(len(seen), len(new)):
-                # What came after a far longer pause is of the new cycle: a station missed its turn.
-                later = [one for one in seen.values() if one > max(again) and pauses[one] > 2 * pauses[start]]
-                cuts.append(cut := max(later, key=lambda one: pauses[one], default=start))
-                seen = {sight: one for sight, one in seen.items() if one >= cut}
-            seen |= dict.fromkeys(new, start)
-        return np.split(order, cuts)
+def _in_blocks(blocks: Sequence[Block], rows: Observations, order: IntArray) -> list[tuple[Block, IntArray]]:
+    """The blocks that have readings, each with their rows. Both are in the order of time."""
+    owners = np.searchsorted([block.rows.start for block in blocks], rows.line[order] - 1, side="right") - 1
+    groups: dict[int, list[int]] = {}
+    for owner, row in zip(owners.tolist(), order.tolist(), strict=True):
+        groups.setdefault(owner, []).append(row)
+    return [(blocks[owner], np.array(group)) for owner, group in groups.items()]
+
+
+def _headless(name: str, lines: Sequence[Line], block: Block) -> tuple[Line, str]:
+    first, last = lines[block.rows[0]], lines[block.rows[-1]]
+    return first, (
+        f"{Place(name, first.number)}: the readings from here to line {last.number} are the rest of a cycle "
+        "whose start, with its station, has not come. Bring the file that ends with that start."
+    )
+
+
+def _members(read: _GoodLines, groups: Sequence[IntArray], start: int, reach: float) -> list[list[int]]:
+    """The lines of each cycle. A failed sight is of the nearest cycle, if one is within `reach` seconds."""
+    rows = read.work.rows
+    owners: dict[int, int | None] = {
+        int(line) - 1: number for number, group in enumerate(groups) for line in rows.line[group]
+    }
+    owner = owners[max(owners)]
+    ends = [_instant(time).timestamp() for group in groups for time in rows.time[group[[0, -1]]]]
+    for line, time in read.missed.items():
+        after = bisect_left(ends, seconds := _instant(time).timestamp())
+        nearest = min(max(after - 1, 0), min(after, len(ends) - 1), key=lambda end: abs(ends[end] - seconds))
+        owners[line - 1] = nearest // 2 if after % 2 or abs(ends[nearest] - seconds) <= reach else None
+    members: list[list[int]] = [[] for _ in groups]
+    for row in range(len(read.lines) - 1, start - 1, -1):
+        # A line with no time, such as a set-up, leads the next.
+        if (own := owners.get(row, owner)) is not None:
+            members[owner := own].append(row)
+    return [own[::-1] for own in members]
 
 
 def _instant(time: np.datetime64) -> datetime:

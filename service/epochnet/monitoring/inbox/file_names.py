@@ -16,6 +16,7 @@ IN_TRANSIT = re.compile(
     r"^[.~]|~$|\.(part|partial|filepart|crdownload|tmp|temp|swp|lock)$|^(thumbs\.db|desktop\.ini)$", re.I
 )
 OF_POINTS = re.compile(r"(?<![a-z])(points?|control|coord[a-z]*)(?![a-z])", re.I)
+OF_CONTROL = re.compile(r"(?<![a-z])(points?|control)(?![a-z])", re.I)
 
 
 def time_in(name: str, zone: str) -> datetime | None:

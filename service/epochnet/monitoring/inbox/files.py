@@ -18,16 +18,18 @@ from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
+from epochnet.formats import names
+from epochnet.formats.spans import Span
 from epochnet.formats.text import opening
-from epochnet.intake import InputFile, load_files
+from epochnet.intake import InputFile, ReadOptions, load_files
 from epochnet.model.errors import EpochnetError, LimitError
-from epochnet.monitoring.inbox import cycles, file_names, point_tables
+from epochnet.monitoring.inbox import cycles, file_names, point_tables, split_cycles
 from epochnet.monitoring.inbox.arrivals import Reception
-from epochnet.monitoring.inbox.cycles import Line, Log
+from epochnet.monitoring.inbox.cycles import Cycle, Line, Log
 from epochnet.monitoring.inbox.file_names import printable
 from epochnet.monitoring.options import Monitoring, settings_of
 from epochnet.settings import Settings
-from epochnet.store import uploads
+from epochnet.store import campaigns, uploads
 from epochnet.store.database import PASSING_FAULTS, Database, now
 from epochnet.store.monitoring import bookmarks, monitors
 from epochnet.store.monitoring.bookmarks import Bookmark
@@ -41,6 +43,9 @@ _PATIENCE = 10  # times settle_seconds, for a file that may have been cut off
 _TABLE_STAYS, _LOG_STAYS = 600, 40 * 86_400  # seconds without a change
 _LOG_LINE_WAITS = 3_600
 _OPENING_BYTES = 4_096
+_OPEN_CYCLE_WAITS = 3_600  # seconds from its last reading, while failed sights may go on
+_BAD_LINES_TOLD = 50  # one by one. The others share one record
+_FOLLOWS_WITHIN = timedelta(days=45)
 
 
 def folder_of(settings: Settings, network: str) -> Path:
@@ -135,6 +140,10 @@ class _Entry:
     def _seen(self) -> tuple[str, float]:
         return self._state()
 
+    @cached_property
+    def _options(self) -> ReadOptions:
+        return uploads.read_options(self.reception.network, {})
+
     def _has_waited(self, times: float) -> bool:
         return self._seen[1] >= times * self.wanted.settle_seconds or not self.wanted.settle_seconds
 
@@ -186,7 +195,7 @@ class _Entry:
         if self.path.is_dir():
             if any(path.is_symlink() for path in self.path.iterdir()):
                 raise LimitError(f"{self.name} holds a link. Copy the files themselves into it.")
-            files = load_files([self.path], uploads.read_options(self.reception.network, {}))
+            files = load_files([self.path], self._options)
             return self._accept_whole(files, stays=True)
         with self.path.open("rb") as stream:
             start = stream.read(_OPENING_BYTES)
@@ -217,7 +226,9 @@ class _Entry:
     def _read_lines(self, content: bytes) -> bool:
         wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         lines = cycles.lines_of(content.decode("utf-16", "replace").encode() if wide else content)
-        if found := self._log_in(lines):
+        if (found := self._log_in(lines)) is not None:
+            if span := self._in_later_year(found):
+                found = self._log_in(lines, span) or found
             return self._accept_cycles(found, cycles.ends_whole(lines), resumable=not wide)
         if not (cycles.ends_whole(lines) or self._has_waited(_PATIENCE)):
             return False
@@ -231,55 +242,105 @@ class _Entry:
         stream.seek(0)
         lines = cycles.lines_of(stream.read(mark.header_bytes))
         lines += cycles.lines_of(self._rest(stream, mark.start), mark.start_line, mark.start)
-        found = self._log_in(lines)
+        found = self._log_in(lines, Span(mark.time) if mark.time else None)
         return self._accept_cycles(found, cycles.ends_whole(lines)) if found and found.is_in_order else None
 
-    def _log_in(self, lines: list[Line]) -> Log | None:
+    def _log_in(self, lines: list[Line], span: Span | None = None) -> Log | None:
         whole = cycles.ends_whole(lines) or self._seen[1] > _LOG_LINE_WAITS
-        options = uploads.read_options(self.reception.network, {})
         gap = self.wanted.cycle_gap_seconds
         if gap is None and self.mark:
             gap = self.mark.gap_seconds
-        return cycles.read_log(self.name, lines if whole else lines[:-1], options, gap)
+        return cycles.read_log(self.name, lines if whole else lines[:-1], self._options, gap, span)
+
+    def _in_later_year(self, found: Log) -> Span | None:
+        """The option year grows old. A file that goes on from the newest epoch is in that epoch's year."""
+        if self.reception.quiet or not (found and found.cycles[0].lacks_year) or names.year_in(self.name):
+            return None
+        with self.reception.database.reading() as connection:
+            newest = campaigns.latest_time(connection, self.reception.network)
+        first, last, day = found.cycles[0].first, found.cycles[-1].last, timedelta(days=1)
+        for years in range(1, newest.year - first.year + 2) if newest else ():
+            later = years * timedelta(days=365.25)  # right to a day
+            follows = newest and first + later - _FOLLOWS_WITHIN <= newest <= last + later + 2 * day
+            if follows and last + later <= datetime.now(UTC) + 2 * day:
+                return Span(first + later)
+        return None
 
     def _accept_cycles(self, found: Log, ends_whole: bool, resumable: bool = True) -> bool:
         ends_whole = ends_whole or self._seen[1] > _LOG_LINE_WAITS
-        complete = found.cycles if self._has_ended(found) else found.cycles[:-1]
-        news = [
-            self.reception.reject(self.name, line.text, cause, once=True) for line, cause in found.bad_lines
-        ]
-        for cycle in complete:
-            self.lease.renew()
-            content = found.content_of(cycle)
-            try:
-                news.append(self.reception.accept(self.name, [InputFile(self.name, content)], is_cycle=True))
-            except EpochnetError as error:
-                cause = (
-                    f"The cycle from line {cycle.lines[0].number} on, with its lines counted anew: {error}"
-                )
-                news.append(self.reception.reject(self.name, content, cause, once=True))
-        stamp = self._seen[0] if ends_whole and len(complete) == len(found.cycles) else ""
+        splits = self._split_cycles(found)
+        own = [one for one in found.cycles if not any(split.starts_with(one) for split in splits)]
+        complete = own if not own or self._has_ended(own, self._seen[1]) else own[:-1]
+        used = [line for line in found.headless if any(split.holds(line) for split in splits)]
+        news = self._record_bad_lines([(line, cause) for line, cause in found.bad_lines if line not in used])
+        news += [self._accept_cycle(self.name, found, cycle) for cycle in complete]
+        waits = len(complete) < len(own) or not ends_whole
+        for split in splits:
+            if whole := cycles.read_log(split.name, split.lines, self._options, None):
+                if self._has_ended(whole.cycles, split.age):
+                    news += [self._accept_cycle(split.name, whole, cycle) for cycle in whole.cycles]
+                else:
+                    waits = True
         is_shorter = self.wanted.cycle_gap_seconds is None and found.gap_seconds < cycles.USUAL_GAP
-        mark = Bookmark(stamp, 1, gap_seconds=found.gap_seconds if is_shorter else None)
-        if resumable and found.is_in_order:  # the last cycle is read again, since it may yet get more lines
-            line = (complete or found.cycles)[-1].lines[0]
-            header_bytes = found.header[-1].start + len(found.header[-1].text) if found.header else 0
-            mark = replace(mark, start_line=line.number, start=line.start, header_bytes=header_bytes)
-            with self.path.open("rb") as stream:
-                mark = replace(mark, sha256=mark.fingerprint(stream))
+        mark = Bookmark(
+            "" if waits else self._seen[0], 1, gap_seconds=found.gap_seconds if is_shorter else None
+        )
+        # The last cycle is read again, since it may yet get more lines. So is an hour that the clocks show
+        # twice, whose lines are timed by those before them.
+        starts = [one for one in complete or found.cycles[:1] if not one.in_repeated_hour]
+        if resumable and starts and found.is_in_order:
+            mark = self._at_cycle(mark, found, starts[-1])
         self._remember(mark)
         return any(news)
 
-    def _has_ended(self, found: Log) -> bool:
-        """Whether the last cycle is over: it has every sight of the one before, or a gap has passed."""
-        last, gap = found.cycles[-1], self.wanted.cycle_gap_seconds or cycles.USUAL_GAP
-        if len(found.cycles) > 1:
-            before = found.cycles[-2]
-            if last.sights >= before.sights and len(last.lines) >= len(before.lines):
+    def _split_cycles(self, found: Log) -> list[split_cycles.SplitCycle]:
+        """Those of which this file has a piece, and another file in the inbox the next or the last."""
+        if found and found.cycles[0].has_end is None:
+            return []
+        paths = [*_listed(self.inbox / BACKFILL), *_listed(self.inbox)]
+        return split_cycles.through(self.path, paths)
+
+    def _record_bad_lines(self, bad: Sequence[tuple[Line, str]]) -> list[bool]:
+        told = [(line.text, cause) for line, cause in bad[:_BAD_LINES_TOLD]]
+        if others := bad[_BAD_LINES_TOLD:]:
+            cause = f"{len(others)} more lines, up to line {others[-1][0].number}, are bad. {others[0][1]}"
+            told.append((b"".join(line.text for line, _ in others), cause))
+        return [self.reception.reject(self.name, content, cause, once=True) for content, cause in told]
+
+    def _accept_cycle(self, name: str, found: Log, cycle: Cycle) -> bool:
+        self.lease.renew()
+        content = found.content_of(cycle)
+        try:
+            return self.reception.accept(name, [InputFile(name, content)], is_cycle=True)
+        except EpochnetError as error:
+            cause = f"The cycle from line {cycle.lines[0].number} on, with its lines counted anew: {error}"
+            return self.reception.reject(name, content, cause, once=True)
+
+    def _at_cycle(self, mark: Bookmark, found: Log, cycle: Cycle) -> Bookmark:
+        mark = replace(
+            mark,
+            start_line=cycle.lines[0].number,
+            start=cycle.lines[0].start,
+            header_bytes=found.header[-1].start + len(found.header[-1].text) if found.header else 0,
+            time=cycle.first if cycle.lacks_year else None,
+        )
+        with self.path.open("rb") as stream:
+            return replace(mark, sha256=mark.fingerprint(stream))
+
+    def _has_ended(self, found: Sequence[Cycle], age: float) -> bool:
+        """Whether the last cycle is over: it has its end or every sight of the one before, or a gap has
+        passed. `age` is the seconds since its file changed.
+        """
+        last, gap = found[-1], self.wanted.cycle_gap_seconds or cycles.USUAL_GAP
+        silence = (datetime.now(UTC) - last.last).total_seconds()
+        if last.has_end is not None:
+            return last.has_end or age >= gap or silence >= _OPEN_CYCLE_WAITS
+        if len(found) > 1:
+            if last.sights >= found[-2].sights and len(last.lines) >= len(found[-2].lines):
                 return True
         elif file_names.has_time_of_day(self.name) and not (self.mark and self.mark.stamp):
             return True  # a file for each epoch
-        return self._seen[1] >= gap or (datetime.now(UTC) - last.last).total_seconds() >= gap
+        return age >= gap or silence >= gap
 
     def _remember(self, mark: Bookmark) -> None:
         bookmarks.keep(self.reception.database, self.reception.network.id, self.key, mark)

@@ -7,7 +7,9 @@ from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
 
-from epochnet.formats.reading import read_fieldwork
+import numpy as np
+
+from epochnet.formats.reading import fieldwork_of, read_parts
 from epochnet.intake import InputFile, ReadOptions
 from epochnet.model.errors import EpochnetError
 from epochnet.monitoring.inbox import file_names
@@ -61,10 +63,15 @@ def serving(tables: Sequence[PointTable], path: Path, zone: str) -> list[PointTa
 def _points_alone(path: Path, _changed: int, options: str) -> InputFile | None:
     file = InputFile(file_names.printable(path.name), path.read_bytes())
     try:
-        work = read_fieldwork([file], ReadOptions.model_validate_json(options), need_observations=False)
+        parts = read_parts([file], settled := ReadOptions.model_validate_json(options))
+        work = fieldwork_of(parts, settled, need_observations=False)
     except EpochnetError:
         return None
     rows = work.rows
+    if not np.isnat(rows.time).all() or any(part.missed for part in parts):
+        return None
+    if any(part.as_series for part in parts) and not file_names.OF_CONTROL.search(path.name):
+        return None  # the first epoch of a series
     is_list = len(rows) and rows.of_type("coordinate_x", "coordinate_y", "coordinate_z").all()
     # Coordinates with sd are an epoch if they are dated, and otherwise weighted control.
     is_control = is_list and not file_names.valid_time_in(path.name, "UTC")

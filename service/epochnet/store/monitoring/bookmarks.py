@@ -3,7 +3,8 @@
 import hashlib
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
+from datetime import datetime
 from typing import BinaryIO
 
 from sqlalchemy import exc, select
@@ -22,6 +23,7 @@ class Bookmark:
     header_bytes: int = 0
     sha256: str = ""  # its fingerprint
     gap_seconds: float | None = None  # the pause that was found to part its cycles
+    time: datetime | None = None  # of the cycle at the bookmark, where its clock records no year
 
     def fingerprint(self, stream: BinaryIO) -> str:
         """Of the header and of the bytes about the bookmark."""
@@ -32,16 +34,23 @@ class Bookmark:
 
 
 def of_network(database: Database, network_id: int) -> dict[str, Bookmark]:
-    query = select(bookmarks.c.name, *(bookmarks.c[field.name] for field in fields(Bookmark)))
+    marks = {}
     with database.reading() as connection:
-        rows = connection.execute(query.filter_by(network_id=network_id))
-        return {name: Bookmark(*values) for name, *values in rows}
+        for row in connection.execute(select(bookmarks).filter_by(network_id=network_id)):
+            sha256, _, time = row.sha256.partition(" ")
+            place = (row.start_line, row.start, row.header_bytes)
+            when = datetime.fromisoformat(time) if time else None
+            marks[row.name] = Bookmark(row.stamp, *place, sha256, row.gap_seconds, when)
+    return marks
 
 
 def keep(database: Database, network_id: int, name: str, mark: Bookmark) -> None:
+    values = asdict(mark)
+    if time := values.pop("time"):  # it holds as long as the fingerprint does, and shares its column
+        values["sha256"] += f" {time.isoformat()}"
     with suppress(exc.IntegrityError), database.writing() as connection:  # another scheduler was quicker
         connection.execute(bookmarks.delete().filter_by(network_id=network_id, name=name))
-        insert_row(connection, bookmarks, network_id=network_id, name=name, **asdict(mark))
+        insert_row(connection, bookmarks, network_id=network_id, name=name, **values)
 
 
 def forget(database: Database, network_id: int, names: Iterable[str]) -> None:
