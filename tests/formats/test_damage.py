@@ -5,6 +5,7 @@ import io
 import random
 import re
 import zipfile
+from datetime import datetime
 
 import orjson
 import pytest
@@ -14,6 +15,7 @@ from epochnet.analysis.inspection import inspect
 from epochnet.formats import limits
 from epochnet.formats.exports.survey_json import survey_to_dict
 from epochnet.reports.text import render
+from tests.formats.loggers import POS_HEADER, gka_cycle, gsi_cycle
 from tests.formats.surveys import read_texts
 from tests.formats.test_gama import CLEAN
 from tests.formats.test_gsi import gsi, line, shot, staff
@@ -28,7 +30,18 @@ LOGGER = (
     "date;time;station;target;Hz;V [deg];SD;round;face\n"
     + "13.02.2026;10:00;S;A;1°2'3\";89,5;10,25;1;I\n" * 3
 )
+CYCLES = (datetime(2020, 10, 25, 1, 40), datetime(2020, 10, 25, 2, 40), datetime(2020, 10, 25, 2, 10))
 SAMPLES = {
+    "gka": (["".join(line for start in CYCLES for line in gka_cycle(start))], {"time_zone": "Europe/Prague"}),
+    "clock": (["".join(map(gsi_cycle, CYCLES))], {"year": 2020, "time_zone": "Europe/Prague"}),
+    "series": (["".join(f"{name};10.5;20.5;3.5;{time}\n" for time in CYCLES for name in "AB")], {}),
+    "rtklib": (
+        [
+            POS_HEADER.format(base="50.0 15.0 300.0", columns="latitude(deg)")
+            + "2077 475218.000 50.01 15.01 320.0 1 9 0.003 0.002 0.005 0.001 0 0 0.0 99.9\n"
+        ],
+        {},
+    ),
     "gama": ([CLEAN], {}),
     "json": ([orjson.dumps(survey_to_dict(read_texts(CLEAN)), option=orjson.OPT_INDENT_2).decode()], {}),
     "tables": ([saved(TABLES[0]), saved(TABLES[1][:12])], {}),

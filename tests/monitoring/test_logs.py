@@ -157,8 +157,12 @@ def test_gsi_cycles_with_no_year_are_refused_and_a_dated_name_parts_them(site):
     assert site.column("points/T/history", "x") == pytest.approx(500 + 0.05 * np.arange(12), abs=0.0005)
 
 
+def on_prague_clocks(instant):
+    return instant.astimezone(ZoneInfo("Europe/Prague")).replace(tzinfo=None)
+
+
 def local_cycle(instant, step=20):
-    clock = instant.astimezone(ZoneInfo("Europe/Prague")).replace(tzinfo=None)
+    clock = on_prague_clocks(instant)
     return [
         f"{clock + timedelta(seconds=step * number)},S,{target},{hz},{v},{metres}\n"
         for number, (target, (hz, v, metres)) in enumerate(TARGETS.items())
@@ -199,6 +203,15 @@ def test_the_order_of_lines_settles_the_repeated_hour(minutes, step, newest_firs
     for one in log.cycles:
         alone = read_files([InputFile("log", log.content_of(one))], options).observations.time
         assert alone.max().item().replace(tzinfo=UTC) == one.first + timedelta(seconds=3 * step)
+
+
+def test_a_cycle_in_the_repeated_hour_may_end_with_a_failed_sight():
+    instants = [NIGHT + number * HOUR / 2 for number in range(7)]
+    text = [line for one in instants for line in gka_cycle(on_prague_clocks(one), failed=["R1", "T1"])]
+    log, options = log_of(text, time_zone="Europe/Prague"), ReadOptions(time_zone="Europe/Prague")
+    alone = [read_files([InputFile("log", log.content_of(one))], options) for one in log.cycles]
+    starts = [one.observations.time.min().item().replace(tzinfo=UTC) for one in alone]
+    assert starts == [one + timedelta(seconds=40) for one in instants]
 
 
 def test_nan_rows_are_missed_prisms_of_their_own_cycles():

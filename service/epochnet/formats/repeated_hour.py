@@ -10,6 +10,7 @@ from epochnet.formats.spans import Span
 from epochnet.model.arrays import IntArray
 
 FIRST, SECOND, UNSETTLED = 0, 1, -1
+_HALF_AN_HOUR = 1_800_000  # milliseconds
 _OUT_OF_ORDER = 600_000  # milliseconds by which the lines of different sights may overtake one another
 
 
@@ -23,9 +24,9 @@ def which_pass(early: IntArray, late: IntArray, sights: Sequence[Hashable], span
     passes, twice = np.full(len(early), FIRST), early != late
     if span and span.last:
         first, last = (round(1000 * time.timestamp()) for time in (span.first, span.last))
-        fits_early, fits_late = ((times >= first) & (times <= last) for times in (early, late))
-        if (fits_early != fits_late)[twice].all():
-            return np.where(fits_early, FIRST, SECOND)
+        early_off, late_off = (np.abs(times - np.clip(times, first, last)) for times in (early, late))
+        if ((early_off != late_off) & (np.minimum(early_off, late_off) < _HALF_AN_HOUR))[twice].all():
+            return np.where(early_off <= late_off, FIRST, SECOND)  # failed sights may lie outside the span
     readings = [(sights[row], int(early[row])) for row in np.flatnonzero(~twice).tolist()]
     if _newest_first(readings):
         return which_pass(early[::-1], late[::-1], sights[::-1], None)[::-1]
@@ -65,9 +66,11 @@ def _step_back(times: IntArray, sights: Sequence[Hashable], usual_repeats: int) 
 
 
 def _only_pass(early: IntArray, late: IntArray, start: int, end: int) -> int:
-    """Rows that go through the hour once take the pass that leaves the shorter gap to their neighbours."""
+    """Rows that go through the hour once are of the first pass, unless the second leaves far shorter gaps."""
     before = early[start - 1] if start and early[start - 1] < early[start] else None
     after = early[end] if end < len(early) and early[end] > late[end - 1] else None
     if before is None:
         return UNSETTLED if after is None else SECOND
-    return FIRST if after is None or after - early[end - 1] <= late[start] - before else SECOND
+    return (
+        FIRST if after is None or after - early[end - 1] <= late[start] - before + _HALF_AN_HOUR else SECOND
+    )

@@ -14,7 +14,7 @@ _LOOKS = {
     "t": re.compile(rf"{_DATE}[T ]+{_CLOCK}"),
     "d": re.compile(_DATE),
     "c": re.compile(_CLOCK),
-    "n": re.compile(r"[+-]?(?:\d+(?:[.,]\d+)?|nan)", re.IGNORECASE),
+    "n": re.compile(r"[+-]?(?:\d+(?:[.,]\d+)?(?:e[+-]?\d\d?)?|nan)", re.IGNORECASE),
 }
 _WHEN = {"t": ["time"], "d": ["date"], "dc": ["date", "time"]}
 _LAYOUT = re.compile(r"(t|dc?)?i(t|dc?)?(nnn|nnnnnn)(t|dc?)?")
