@@ -97,6 +97,7 @@ EVE = gsi_cycle(datetime(2005, 12, 31, 23, 30)) + gsi_cycle(datetime(2006, 1, 1,
 def test_the_year_of_a_gsi_clock(name, text, options):
     survey = read_named(name, text, mean_rounds=False, **options)
     assert minutes(survey) == ["2005-12-31T23:30", "2006-01-01T00:30"]
+    assert "shows 2 cycles" in " ".join(survey.warnings)
 
 
 @pytest.mark.parametrize("own_block", [False, True])

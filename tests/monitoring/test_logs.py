@@ -135,6 +135,7 @@ def test_la_valette_gives_the_distances_that_were_computed_apart():
 
 
 @on_sqlite_only
+@pytest.mark.slow
 def test_a_gsi_clock_is_followed_over_new_year_in_a_growing_file_and_into_the_next(site):
     start(site, read_options={"year": 2005, "station": "S"})
     eve = datetime(2005, 12, 31, 22, 30)
@@ -146,6 +147,7 @@ def test_a_gsi_clock_is_followed_over_new_year_in_a_growing_file_and_into_the_ne
 
 
 @on_sqlite_only
+@pytest.mark.slow
 def test_gsi_cycles_with_no_year_are_refused_and_a_dated_name_parts_them(site):
     start(site, read_options={"station": "S", "new_points": True})
     (site.inbox / "points.csv").write_text("id,east,north,height,role\nS,0,0,0,fixed\nB,0,100,0,fixed\n")
@@ -172,7 +174,7 @@ def local_cycle(instant, step=20):
 NIGHT = datetime(2020, 10, 24, 23, 10, tzinfo=UTC)  # the clocks go back at 01:00 UTC
 
 
-@pytest.mark.parametrize("at_once", [1, 8])
+@pytest.mark.parametrize("at_once", [1, pytest.param(8, marks=pytest.mark.slow)])
 @on_sqlite_only
 def test_a_logger_on_local_time_loses_no_epoch_when_the_clocks_go_back(site, at_once):
     start(site, time_zone="Europe/Prague")
@@ -273,6 +275,7 @@ def test_the_bridge_under_load_has_its_ranges_of_height(site):
 
 
 @on_sqlite_only
+@pytest.mark.slow
 def test_a_receivers_daily_files_are_one_points_series(site):
     start(site)
     header = POS_HEADER.format(base="47.9 0.18 96.7", columns="e-baseline(m) n-baseline(m) u-baseline(m)")

@@ -55,7 +55,11 @@ def with_times(part: Part, words: Words, file: InputFile, options: ReadOptions) 
         raise InputError.at_lines(words.name, ((lines[row], cause) for row, cause in causes.items()))
 
     if first_year is None:
-        _refuse_cycles(replace(rows, time=parse_times(texts, ReadOptions(), fail)[pointing]), file.name)
+        if (count := _cycles(replace(rows, time=parse_times(texts, ReadOptions(), fail)[pointing]))) > 1:
+            raise InputError(
+                f"{file.name}: it holds {count} cycles, and its clock records no year. Pass --year, which is "
+                'the read option "year" of a network, or put the date in its name, like job_2026-01-05.gsi.'
+            )
         return _warned(part, "its clock records no year, so its times are not used. Pass --year.")
     columns = (rows.station, rows.target, part.notes["face"] == 2)
     sights = list(zip(*(column[firsts].tolist() for column in columns), strict=True))
@@ -66,6 +70,8 @@ def with_times(part: Part, words: Words, file: InputFile, options: ReadOptions) 
         observations=replace(rows, time=times[pointing]),
         notes={**part.notes, "year_inferred": inferred[pointing]},
     )
+    if (count := _cycles(part.observations)) > 1:
+        part = _warned(part, f"its clock shows {count} cycles, which count as rounds of one epoch here.")
     return _warned(part, remark) if remark else part
 
 
@@ -144,13 +150,10 @@ def _year_near(date: datetime, first: datetime, length: timedelta, reach: timede
     return year if distances[year][0] <= reach else None
 
 
-def _refuse_cycles(rows: Observations, name: str) -> None:
-    """A survey may go back to its backsight. It does not sight most of its targets again after a pause."""
-    timeline = Timeline(rows)
+def _cycles(rows: Observations) -> int:
+    """1 unless most targets are sighted again after a pause. Any survey may go back to its backsight."""
+    if not len((timeline := Timeline(rows)).order):
+        return 1
     cycles = timeline.cycles(timeline.gap_seconds())
     half = len(timeline.sights(timeline.order)) / 2
-    if sum(len(timeline.sights(cycle)) > half for cycle in cycles) > 1:
-        raise InputError(
-            f"{name}: it holds {len(cycles)} cycles, and its clock records no year. Pass --year, which is "
-            'the read option "year" of a network, or put the date in its name, like job_2026-01-05.gsi.'
-        )
+    return len(cycles) if sum(len(timeline.sights(cycle)) > half for cycle in cycles) > 1 else 1
