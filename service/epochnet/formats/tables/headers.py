@@ -225,7 +225,7 @@ def user_meanings(pairs: Sequence[str]) -> dict[str, str]:
     meanings = {}
     for pair in pairs:
         title, _, meaning = pair.rpartition("=")
-        if not any(_meaning(meaning, words)[0] for words in VOCABULARY.values()):
+        if not any(meaning_of(meaning, words)[0] for words in VOCABULARY.values()):
             known = listing(sorted(name for name in _MEANINGS if not name.startswith(("co", "sd_"))), most=99)
             raise InputError(f"Option columns: {shown(meaning)} is no meaning. The usual ones are {known}.")
         meanings[plain(title) or title.strip()] = meaning
@@ -262,22 +262,22 @@ def _series_or_other(series: Header, first: Header) -> Header | None:
 def may_start_header(cell: str, meanings: Mapping[str, str]) -> bool:
     if len(cell) > 200 or (cell[-1:].isdigit() and not meanings):
         return False
-    return plain(cell) in meanings or any(_meaning(cell, words)[0] for words in VOCABULARY.values())
+    return plain(cell) in meanings or any(meaning_of(cell, words)[0] for words in VOCABULARY.values())
 
 
 def _read_as(kind: str, titles: Sequence[tuple[int, str]], meanings: Mapping[str, str]) -> Header:
     words = VOCABULARY[kind]
     if kind == "pointings":
-        found = {_meaning(meanings.get(plain(title), title), words)[0] for _, title in titles}
+        found = {meaning_of(meanings.get(plain(title), title), words)[0] for _, title in titles}
         if {"hz", "v"} <= found and "slope_distance" not in found:
             words = words | {"sd": "slope_distance"}
     columns: dict[str, Column] = {}
     unknown, repeated = [], []
     for position, title in titles:
-        meaning, unit = _meaning(title, words)
+        meaning, unit = meaning_of(title, words)
         bare, bracket = parts.groups() if (parts := _BRACKETED.fullmatch(title)) else (title, "")
         if stated := meanings.get(plain(title) or title) or meanings.get(plain(bare)):
-            meaning, stated_unit = _meaning(stated, words)
+            meaning, stated_unit = meaning_of(stated, words)
             unit = stated_unit or unit or unit_named(bracket) or bracket or None
         column = Column(position, title, unit)
         if meaning is None:
@@ -289,7 +289,7 @@ def _read_as(kind: str, titles: Sequence[tuple[int, str]], meanings: Mapping[str
     return Header(kind, titles[-1][0] + 1, columns, tuple(unknown), tuple(repeated))
 
 
-def _meaning(title: str, words: Mapping[str, str]) -> tuple[str | None, str | None]:
+def meaning_of(title: str, words: Mapping[str, str]) -> tuple[str | None, str | None]:
     """The meaning of a title, and the unit that it names."""
     title = title.strip()
     if parts := _BRACKETED.fullmatch(title):

@@ -30,7 +30,7 @@ _READERS: dict[str, Callable[[Table], Part]] = {
     "vectors": read_vectors,
     "eccentricities": read_eccentricities,
 }
-_SEPARATORS = ",;\t| "
+SEPARATORS = ",;\t| "
 _PIECE = 2**20
 
 
@@ -43,7 +43,7 @@ def read_table(file: InputFile, options: ReadOptions) -> list[Part]:
     separator = _separator(text.content[: 2**16], options) or ","
     limits.ROWS.check(text.content.count("\n"), file.name)
     sheet = Sheet(file.name, [], [], separator, file.span)
-    for line, row in _rows(_lines(text.content, file.name), separator, file.name):
+    for line, row in split_rows(split_lines(text.content, file.name), separator, file.name):
         sheet.rows.append(tuple(row))
         sheet.lines.append(line)
     _refuse_cut_row(sheet, text.content)
@@ -80,23 +80,23 @@ def _separator(opening: str, options: ReadOptions) -> str | None:
     """The separator that gives the header with the most known columns."""
     meanings, lines = user_meanings(options.columns), opening.split("\n")
     known: dict[str, int] = {}
-    for separator in _SEPARATORS:
+    for separator in SEPARATORS:
         if separator not in opening or (separator == " " and known):
             continue
-        split = (row for line in lines for row in _lenient(line, separator))
+        split = (row for line in lines for row in lenient(line, separator))
         if found := first_header(list(islice(split, TITLE_ROWS)), meanings):
             known[separator] = len(found[1].columns)
     return max(known, key=lambda separator: known[separator], default=None)
 
 
-def _lenient(line: str, separator: str) -> list[list[str]]:
+def lenient(line: str, separator: str) -> list[list[str]]:
     try:
-        return [row for _, row in _rows([line], separator, "")]
+        return [row for _, row in split_rows([line], separator, "")]
     except InputError:
         return []
 
 
-def _lines(content: str, name: str) -> Iterator[str]:
+def split_lines(content: str, name: str) -> Iterator[str]:
     """The lines, a piece at a time, so that an endless one is refused before the rest is split."""
     start, count = 0, 0
     while start < len(content):
@@ -109,7 +109,7 @@ def _lines(content: str, name: str) -> Iterator[str]:
         start, count = end + 1, count + len(lines)
 
 
-def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
+def split_rows(lines: Iterable[str], separator: str, name: str) -> Iterator[tuple[int, list[str]]]:
     if separator == " ":
         lines = (re.sub(r"\s+(?=[\[(])", "", line).replace("\t", " ").strip() for line in lines)
     line, cells = 1, 0

@@ -70,7 +70,7 @@ def tables_of(sheet: Sheet, options: ReadOptions) -> Iterator[Table]:
     ends = [*(start - 1 for start, _ in starts[1:]), len(sheet.rows)]
     joined: dict[str, tuple[Header, list[int]]] = {}
     for (start, header), end in zip(starts, ends, strict=True):
-        if start < end and (with_units := _with_units(header, sheet.rows[start])):
+        if start < end and (with_units := with_unit_row(header, sheet.rows[start])):
             header, start = with_units, start + 1
         while start < end and _RULE.fullmatch("".join(sheet.rows[start])):
             start += 1
@@ -125,7 +125,7 @@ def _settings(sheet: Sheet, end: int) -> dict[str, Any]:
     return settings
 
 
-def _with_units(header: Header, row: Sequence[str]) -> Header | None:
+def with_unit_row(header: Header, row: Sequence[str]) -> Header | None:
     """The header with the units that stand in a row of their own below it, if this is such a row."""
     cells = {name: row[it.position].strip() for name, it in header.columns.items() if it.position < len(row)}
     units = {name: unit_named(cell) for name, cell in cells.items() if cell.strip("-[]() ")}

@@ -13,15 +13,15 @@ from epochnet.formats.tables.headers import (
     VOCABULARY,
     Column,
     Header,
-    _meaning,
     header_of,
+    meaning_of,
     plain,
     user_meanings,
 )
-from epochnet.formats.tables.reader import _SEPARATORS, _lenient, _lines, _rows
-from epochnet.formats.tables.sheet import TITLE_ROWS, Sheet, _with_units
+from epochnet.formats.tables.reader import SEPARATORS, lenient, split_lines, split_rows
+from epochnet.formats.tables.sheet import TITLE_ROWS, Sheet, with_unit_row
 from epochnet.formats.tables.table import Table
-from epochnet.formats.tables.workbook import _check_archive, _sheets, is_workbook
+from epochnet.formats.tables.workbook import check_archive, is_workbook, sheets_in
 from epochnet.formats.text import decode, opening, shown
 from epochnet.model.errors import EpochnetError, InputError, listing
 
@@ -73,8 +73,8 @@ class Layout:
     def _text_sheets(self, file: InputFile, options: ReadOptions) -> list[Sheet]:
         start = opening(file.content)
         lines, known, meanings = start.split("\n")[:TITLE_ROWS], {}, user_meanings(options.columns)
-        for separator in () if start.lstrip().startswith(("<", "{")) else _SEPARATORS:
-            rows = (row for line in lines if separator in line for row in _lenient(line, separator))
+        for separator in () if start.lstrip().startswith(("<", "{")) else SEPARATORS:
+            rows = (row for line in lines if separator in line for row in lenient(line, separator))
             if first := self._first_header(list(islice(rows, TITLE_ROWS)), meanings):
                 known[separator] = len(first[1].columns)
         if not known:
@@ -82,7 +82,7 @@ class Layout:
         separator = max(known, key=known.__getitem__)
         text = decode(file.name, file.content, options.encoding)
         limits.ROWS.check(text.content.count("\n"), file.name)
-        numbered = list(_rows(_lines(text.content, file.name), separator, file.name))
+        numbered = list(split_rows(split_lines(text.content, file.name), separator, file.name))
         sheet = Sheet(
             file.name, [tuple(row) for _, row in numbered], [line for line, _ in numbered], separator
         )
@@ -96,7 +96,7 @@ class Layout:
     ) -> tuple[int, Header] | None:
         for start, row in enumerate(rows[:TITLE_ROWS], start=1):
             if self.fits(header := self._header(row, meanings)):
-                is_a_surveys = any(_meaning(it.title, _OF_SURVEYS)[0] in _MEASURES for it in header.unknown)
+                is_a_surveys = any(meaning_of(it.title, _OF_SURVEYS)[0] in _MEASURES for it in header.unknown)
                 return None if is_a_surveys else (start, header)
         return None
 
@@ -105,9 +105,9 @@ class Layout:
         columns: dict[str, Column] = {}
         unknown, repeated, width = [], [], 0
         for position, title in enumerate(cell.strip()[:200] for cell in row):
-            meaning, unit = _meaning(title, self.words)
+            meaning, unit = meaning_of(title, self.words)
             if meaning is None and plain(title) in meanings:
-                meaning, unit = _meaning(meanings[plain(title)], self.words)
+                meaning, unit = meaning_of(meanings[plain(title)], self.words)
             column, width = Column(position, title, unit), position + 1 if title else width
             if meaning is None:
                 unknown.append(column)
@@ -126,8 +126,8 @@ def _has_a_survey(sheet: Sheet, meanings: Mapping[str, str]) -> bool:
 def _workbook_sheets(file: InputFile) -> tuple[list[Sheet], list[str]]:
     """The visible ones, and the names of the hidden."""
     try:
-        _check_archive(file)
-        sheets = [(sheet, hidden) for _, sheet, hidden in _sheets(file)]
+        check_archive(file)
+        sheets = [(sheet, hidden) for _, sheet, hidden in sheets_in(file)]
     except EpochnetError:
         raise
     except Exception:  # the libraries raise whatever a damaged file leads them into
@@ -142,7 +142,7 @@ def _found(sheet: Sheet, start: int, header: Header, options: ReadOptions) -> Fo
             f"{sheet.name}: columns {shown(header.columns[meaning].title)} and {shown(column.title)} mean "
             "the same. Remove or rename one."
         )
-    if start < len(sheet.rows) and (with_units := _with_units(header, sheet.rows[start])):
+    if start < len(sheet.rows) and (with_units := with_unit_row(header, sheet.rows[start])):
         header, start = with_units, start + 1
     rows, lines, bad = [], [], []
     for row, line in zip(sheet.rows[start:], sheet.lines[start:], strict=True):

@@ -13,7 +13,7 @@ from epochnet.formats.tables.headers import Header
 from epochnet.formats.tables.site_sheets import Layout, spellings
 from epochnet.formats.tables.table import Table
 from epochnet.model.errors import InputError, listing
-from epochnet.reductions.distances import _LIKELY_WEATHER
+from epochnet.reductions.distances import LIKELY_WEATHER
 from epochnet.reductions.weather import QUANTITIES, WeatherReading
 
 _ROWS = Limit(600_000, "readings in a table of weather", "Split the file.")
@@ -86,7 +86,7 @@ def _read(table: Table, whole: WeatherFile) -> None:
     values = np.column_stack([notes.get(name, np.full(len(table), np.nan)) for name in QUANTITIES])
     causes = dict.fromkeys(np.flatnonzero(np.isnat(times)).tolist(), "the reading has no time. Add it.")
     for name, column in zip(QUANTITIES, values.T, strict=True):
-        low, high, unit = _LIKELY_WEATHER[name]
+        low, high, unit = LIKELY_WEATHER[name]
         for row in np.flatnonzero((column < low) | (column > high)).tolist():
             causes[row] = f"the {name} is outside {low} to {high} {unit}. Correct it, or name its unit."
     if (lacking := np.isnan(values[:, 0] + values[:, 1])).any():

@@ -35,8 +35,8 @@ def read_workbook(file: InputFile, options: ReadOptions) -> list[Part]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            _check_archive(file)
-            sheets = list(_sheets(file))
+            check_archive(file)
+            sheets = list(sheets_in(file))
     except EpochnetError:
         raise
     except Exception as error:  # the libraries raise whatever a damaged file leads them into
@@ -59,7 +59,7 @@ def read_workbook(file: InputFile, options: ReadOptions) -> list[Part]:
     return [replace(parts[0], warnings=(*notes * bool(skipped), *parts[0].warnings)), *parts[1:]]
 
 
-def _check_archive(file: InputFile) -> None:
+def check_archive(file: InputFile) -> None:
     """Sizes are taken from the directory. The zip reader never unpacks more than that announces."""
     with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
         members = archive.infolist()
@@ -96,7 +96,7 @@ def _depth(xml: bytes) -> int:
     return int(np.cumsum(np.where(opens[opens | closes], 1, -1)).max(initial=0))
 
 
-def _sheets(file: InputFile) -> Iterator[tuple[str, Sheet, bool]]:
+def sheets_in(file: InputFile) -> Iterator[tuple[str, Sheet, bool]]:
     from openpyxl import load_workbook
 
     book: Any = load_workbook(io.BytesIO(file.content), read_only=True, data_only=True, keep_links=False)

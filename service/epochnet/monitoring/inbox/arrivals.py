@@ -132,7 +132,7 @@ class Reception:
             if (count := len(timeline.cycles(gap))) > 1:
                 raise InputError(
                     f"{name} holds {count} cycles, and only a text file that lies in the inbox itself is "
-                    "cut into them. Put it there as CSV or GSI. If it is one epoch, name it like "
+                    "cut into them. Put it there as a logger's text file. If it is one epoch, name it like "
                     "2026-01-05T1000Z."
                 )
         return upload, more

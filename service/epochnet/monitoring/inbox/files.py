@@ -20,6 +20,7 @@ from typing import BinaryIO
 
 from epochnet.formats import names
 from epochnet.formats.spans import Span
+from epochnet.formats.tables.weather import read_weather
 from epochnet.formats.text import opening
 from epochnet.intake import InputFile, ReadOptions, load_files
 from epochnet.model.errors import EpochnetError, LimitError
@@ -218,7 +219,8 @@ class _Entry:
     def _accept_whole(self, files: Sequence[InputFile], stays: bool) -> bool:
         self.reception.accept(self.name, files)
         if stays:
-            self._remember(Bookmark(self._seen[0]))
+            grows = len(files) == 1 and read_weather(files[0], self._options) is not None
+            self._remember(Bookmark(self._seen[0], int(grows)))
         else:
             self._move(DONE)
         return True
