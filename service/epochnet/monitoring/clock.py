@@ -9,14 +9,15 @@ from sqlalchemy import Connection
 
 from epochnet.monitoring.alarms import blindness
 from epochnet.monitoring.alarms.log import Log
-from epochnet.monitoring.epochs import backlog
+from epochnet.monitoring.epochs import backlog, rereading
 from epochnet.monitoring.inbox import files
 from epochnet.monitoring.options import settings_of
 from epochnet.monitoring.schedule import slot_after
 from epochnet.settings import Settings
 from epochnet.store import networks
 from epochnet.store.database import PASSING_FAULTS, Database, cause_of, now
-from epochnet.store.monitoring import monitors
+from epochnet.store.monitoring import holds, monitors
+from epochnet.store.monitoring.backlog import Backlog
 from epochnet.store.monitoring.records import Run
 from epochnet.store.records import Network
 
@@ -66,6 +67,7 @@ def tend(database: Database, settings: Settings, network_id: int) -> None:
             if not monitor.job_id:
                 backlog.reconcile(connection, network, monitor, run.backfill)
             monitors.update_run(connection, run, files=taken, lease_until=None)
+    rereading.catch_up(database, network_id)
     with database.writing() as connection:
         backlog.advance(connection, network_id)
 
@@ -80,12 +82,21 @@ def _claim_run(connection: Connection, network_id: int, settings: Settings) -> t
         run = monitors.add_run(connection, network_id, monitor.next_run_at)
         following = slot_after(settings_of(network), network.time_zone, moment)
         monitors.update(connection, network_id, next_run_at=following)
+    if _end_holds(connection, network) and run is None and not settings_of(network).paused:
+        run = monitors.request_run(connection, network_id)  # the missing cycle may lie in the inbox by now
     if run is None or (run.started_at and not (run.lease_until and run.lease_until < moment)):
         return network, None
     lease_until = moment + timedelta(seconds=settings.lease_seconds)
     return network, monitors.update_run(
         connection, run, started_at=run.started_at or moment, lease_until=lease_until
     )
+
+
+def _end_holds(connection: Connection, network: Network) -> bool:
+    """Whether a campaign has waited for a station as long as it may."""
+    for campaign_id in (ended := holds.end_overdue(connection, network.id)):
+        Backlog(connection, network.id).add(campaign_id)
+    return bool(ended)
 
 
 def watch_for_silence(database: Database) -> None:

@@ -1,13 +1,16 @@
 """Campaigns: one epoch each, with the files that it came from. A correction makes a new revision."""
 
 import zlib
+from dataclasses import replace
 from datetime import datetime
 
 from sqlalchemy import Connection, func, or_, select
 
-from epochnet.intake import InputFile, ReadOptions, read_files
+from epochnet.formats.reading import read_fieldwork
+from epochnet.intake import InputFile, ReadOptions, reduced
 from epochnet.model.survey import Survey
-from epochnet.store import networks, surveys, tables
+from epochnet.reductions.site_data import apply_site_data
+from epochnet.store import networks, parts, site_data, surveys, tables, uploads
 from epochnet.store.axes import has_axes
 from epochnet.store.database import insert_if_new, insert_row, now, read_first, read_one
 from epochnet.store.errors import ConflictError, NotFoundError
@@ -58,6 +61,13 @@ def names(connection: Connection, network: Network) -> list[str]:
     )
 
 
+def latest_time(connection: Connection, network: Network) -> datetime | None:
+    """Of those that are not archived."""
+    query = select(campaigns.c.observed_at).filter_by(network_id=network.id, archived_at=None)
+    found: datetime | None = connection.scalar(query.order_by(campaigns.c.observed_at.desc()).limit(1))
+    return found
+
+
 def latest_point_names(connection: Connection, network: Network, count: int = 10) -> set[str]:
     """The points of the revisions that were stored last."""
     last = select(campaign_revisions.c.id).join(campaigns).where(campaigns.c.network_id == network.id)
@@ -68,6 +78,13 @@ def latest_point_names(connection: Connection, network: Network, count: int = 10
 
 def of_revision(connection: Connection, revision_id: int) -> Campaign:
     return read_one(connection, Campaign, _REVISIONS.where(campaign_revisions.c.id == revision_id))
+
+
+def has_changed(connection: Connection, campaign: Campaign) -> bool:
+    """Whether it was revised, archived or restored since it was read. It stays locked."""
+    networks.lock(connection, campaigns, campaign.id)
+    latest = read_one(connection, Campaign, _LATEST.where(campaigns.c.id == campaign.id))
+    return (latest.revision, latest.archived_at) != (campaign.revision, campaign.archived_at)
 
 
 def sights(connection: Connection, revision_id: int) -> list[tuple[str, str | None]]:
@@ -86,6 +103,7 @@ def create(
     by: str,
 ) -> Campaign:
     networks.check_name("campaign", name)
+    upload = _up_to_date(connection, network, upload, observed_at)
     _prepare_network(connection, network, upload.survey, by)
     campaign = insert_if_new(
         connection, campaigns, network_id=network.id, name=name, revision=1, observed_at=observed_at
@@ -109,6 +127,7 @@ def revise(
     by: str,
 ) -> Campaign:
     """The revision after `base`, from which the caller took whatever the correction left out."""
+    upload = _up_to_date(connection, network, upload, observed_at)
     _prepare_network(connection, network, upload.survey, by)
     networks.lock(connection, campaigns, base.id)
     latest = find(connection, network, name := base.name)
@@ -117,10 +136,25 @@ def revise(
             f'Campaign "{name}" got revision {latest.revision} meanwhile. Check it, and try again.'
         )
     networks.check_not_archived("campaign", latest)
+    if not upload.parts and [row["sha256"] for row in upload.file_rows] == _hashes(connection, latest):
+        upload = replace(upload, parts=parts.of_revision(connection, latest.revision_id))
     _add_revision(connection, latest.id, latest.revision + 1, upload, observed_at, note, by)
     values = {"revision": latest.revision + 1, "observed_at": observed_at}
     connection.execute(campaigns.update().where(campaigns.c.id == latest.id).values(values))
     return find(connection, network, name)
+
+
+def _up_to_date(connection: Connection, network: Network, upload: Upload, observed_at: datetime) -> Upload:
+    """With the targets and the weather that the network has now, for that time."""
+    if upload.fieldwork is None:
+        return upload
+    site = site_data.available(connection, network, upload.fieldwork, observed_at)
+    return uploads.with_site_data(connection, network, upload, site)
+
+
+def _hashes(connection: Connection, campaign: Campaign) -> list[str]:
+    query = select(files.c.sha256).filter_by(revision_id=campaign.revision_id).order_by(files.c.position)
+    return list(connection.scalars(query))
 
 
 def _prepare_network(connection: Connection, network: Network, survey: Survey, by: str) -> None:
@@ -152,6 +186,8 @@ def _add_revision(
     )
     for row in upload.file_rows:
         connection.execute(files.insert(), {"revision_id": revision.id, **row})
+    site_data.pin(connection, revision.id, upload.site)
+    parts.add(connection, revision.id, upload.parts)
     surveys.write_survey(connection, revision.id, upload.survey)
 
 
@@ -165,7 +201,7 @@ def survey_of(connection: Connection, revision_id: int, network_revision_id: int
 
 
 def _stored_survey(connection: Connection, revision: CampaignRevision) -> Survey:
-    """Where retention has pruned the rows, the uploaded files are read again."""
+    """Where retention has pruned the rows, the uploaded files are read again, as they were then."""
     first_row = select(observations.c.position).filter_by(revision_id=revision.id).limit(1)
     if not revision.observation_count or connection.scalar(first_row) is not None:
         return surveys.read_survey(connection, revision)
@@ -175,11 +211,10 @@ def _stored_survey(connection: Connection, revision: CampaignRevision) -> Survey
     then = select(func.max(versions.id)).where(versions.created_at <= revision.created_at)
     owner = select(campaigns.c.network_id).filter_by(id=revision.campaign_id).scalar_subquery()
     network_revision_id = connection.execute(then.where(versions.network_id == owner)).scalar_one()
-    return read_files(
-        kept,
-        ReadOptions.parse(revision.read_options),
-        complete=lambda survey: fill_from_network(connection, survey, network_revision_id, keep_axes=True),
-    )
+    options = ReadOptions.parse(revision.read_options)
+    work = read_fieldwork(kept, options, need_observations=True)
+    work, options, _ = apply_site_data(work, site_data.pinned(connection, revision.id), options)
+    return reduced(work, options, uploads.completing(connection, network_revision_id))
 
 
 def listed(

@@ -167,6 +167,11 @@ VOCABULARY: dict[str, dict[str, str]] = {
         height_role="zrole heightstatus",
     ),
 }
+VOCABULARY["series"] = (
+    VOCABULARY["points"]
+    | {word: meaning for word, meaning in _ENDS.items() if meaning in ("to", "time", "date")}
+    | _words(epoch="", to="prism")
+)
 _MEASURES = {"hz", "v", "slope_distance", "horizontal_distance", "distance", "height_difference"}
 # A table is of a kind if it has one column out of each of these sets.
 _NEEDED: dict[str, list[set[str]]] = {
@@ -175,6 +180,7 @@ _NEEDED: dict[str, list[set[str]]] = {
     "pointings": [{"to"}, _MEASURES],
     "eccentricities": [{"eccentric"}, {"centre"}],
     "points": [{"id"}, {"east", "north", "x", "y", "height", "latitude", "role"}],
+    "series": [{"time", "date", "epoch"}, {"east", "x", "latitude", "height"}],
 }
 _REMARKS = _words(
     ignore="comment comments remark remarks note notes description desc code "
@@ -199,6 +205,7 @@ class Header:
     columns: Mapping[str, Column]
     unknown: tuple[Column, ...]
     repeated: tuple[tuple[str, Column], ...]
+    inferred: bool = False  # from the look of rows that have no header
 
 
 @lru_cache(maxsize=4096)
@@ -218,7 +225,7 @@ def user_meanings(pairs: Sequence[str]) -> dict[str, str]:
     meanings = {}
     for pair in pairs:
         title, _, meaning = pair.rpartition("=")
-        if not any(_meaning(meaning, words)[0] for words in VOCABULARY.values()):
+        if not any(meaning_of(meaning, words)[0] for words in VOCABULARY.values()):
             known = listing(sorted(name for name in _MEANINGS if not name.startswith(("co", "sd_"))), most=99)
             raise InputError(f"Option columns: {shown(meaning)} is no meaning. The usual ones are {known}.")
         meanings[plain(title) or title.strip()] = meaning
@@ -232,30 +239,45 @@ def header_of(cells: Sequence[str], meanings: Mapping[str, str]) -> Header | Non
         return None
     headers = [_read_as(kind, titles, meanings) for kind in VOCABULARY]
     fitting = [head for head in headers if all(needed & head.columns.keys() for needed in _NEEDED[head.kind])]
+    if fitting and fitting[-1].kind == "series":
+        return _series_or_other(fitting[-1], fitting[0])
     if len(fitting) > 1 and fitting[0].kind == "observations" and "value" not in fitting[0].columns:
         return max(fitting, key=lambda head: len(head.columns))
     return fitting[0] if fitting else None
 
 
+def _series_or_other(series: Header, first: Header) -> Header | None:
+    """Coordinates beside readings are computed from them. A "dH" beside coordinates is a displacement."""
+    in_plan = bool({"east", "x", "latitude"} & series.columns.keys())
+    if first is series:
+        return series if len(series.columns) > 2 and (in_plan or "to" in series.columns) else None
+    if first.kind == "points":
+        return first if series.repeated else series
+    displacements = (
+        first.kind == "pointings" and not {"hz", "v", "slope_distance", "from"} & first.columns.keys()
+    )
+    return series if in_plan and displacements else first
+
+
 def may_start_header(cell: str, meanings: Mapping[str, str]) -> bool:
     if len(cell) > 200 or (cell[-1:].isdigit() and not meanings):
         return False
-    return plain(cell) in meanings or any(_meaning(cell, words)[0] for words in VOCABULARY.values())
+    return plain(cell) in meanings or any(meaning_of(cell, words)[0] for words in VOCABULARY.values())
 
 
 def _read_as(kind: str, titles: Sequence[tuple[int, str]], meanings: Mapping[str, str]) -> Header:
     words = VOCABULARY[kind]
     if kind == "pointings":
-        found = {_meaning(meanings.get(plain(title), title), words)[0] for _, title in titles}
+        found = {meaning_of(meanings.get(plain(title), title), words)[0] for _, title in titles}
         if {"hz", "v"} <= found and "slope_distance" not in found:
             words = words | {"sd": "slope_distance"}
     columns: dict[str, Column] = {}
     unknown, repeated = [], []
     for position, title in titles:
-        meaning, unit = _meaning(title, words)
+        meaning, unit = meaning_of(title, words)
         bare, bracket = parts.groups() if (parts := _BRACKETED.fullmatch(title)) else (title, "")
         if stated := meanings.get(plain(title) or title) or meanings.get(plain(bare)):
-            meaning, stated_unit = _meaning(stated, words)
+            meaning, stated_unit = meaning_of(stated, words)
             unit = stated_unit or unit or unit_named(bracket) or bracket or None
         column = Column(position, title, unit)
         if meaning is None:
@@ -267,7 +289,7 @@ def _read_as(kind: str, titles: Sequence[tuple[int, str]], meanings: Mapping[str
     return Header(kind, titles[-1][0] + 1, columns, tuple(unknown), tuple(repeated))
 
 
-def _meaning(title: str, words: Mapping[str, str]) -> tuple[str | None, str | None]:
+def meaning_of(title: str, words: Mapping[str, str]) -> tuple[str | None, str | None]:
     """The meaning of a title, and the unit that it names."""
     title = title.strip()
     if parts := _BRACKETED.fullmatch(title):
