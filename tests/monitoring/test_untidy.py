@@ -1,7 +1,6 @@
 """Untidy epochs against their simulated truth. Each would be a false or a missed alarm."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +12,7 @@ from tests.monitoring.watch import Watch, worst_error
 from tests.reference import REFERENCE, needs_reference
 from tests.service.conftest import on_sqlite_only
 from tests.service.surveys import gama
-from tests.simulation import LEVELLING, PLANE, SPACE, column, scatter, simulate, with_columns, with_errors
+from tests.simulation import LEVELLING, PLANE, scatter, simulate, with_columns, with_errors
 
 pytestmark = on_sqlite_only
 
@@ -25,37 +24,6 @@ def started(site, dam, **settings):
     watch = Watch(site, **settings)
     watch.add(dam.epoch(0))
     return watch
-
-
-def test_displacements_and_their_sd_are_those_of_one_joint_adjustment(site):
-    """The references are common to both epochs there, and every other point has a name for each."""
-    truth, references = scatter(9, 3), [0, 2, 6, 8]
-    first, second = (simulate(truth, seed, types=SPACE, datum=references) for seed in (1, 2))
-    watch = Watch(site)
-    watch.add(first)
-    found = watch.add(second)
-    assert watch.last["datum_points"] == [f"P{row}" for row in references]
-
-    later = np.array([row if row in references else row + 9 for row in range(9)])
-    rows = [first.observations, second.observations]
-    both = {name: np.concatenate([getattr(one, name) for one in rows]) for name in ("type", "value", "sd")}
-    both |= {
-        name: np.concatenate([getattr(rows[0], name), later[getattr(rows[1], name)]])
-        for name in ("station", "target")
-    }
-    sets = type(rows[0].set).of(["a"] * len(rows[0]) + ["b"] * len(rows[1]))
-    points = simulate(np.vstack([truth, truth + 0.01]), datum=references).points
-    joint = epochnet.adjust(
-        replace(first, points=points, observations=type(rows[0]).build(**both, set=sets)), sd_scale="apriori"
-    )
-    system, places = joint._solution.system, column(joint, "x", "y", "z")
-    for row in set(range(9)) - set(references):
-        assert found[f"P{row}"].displacement.value == pytest.approx(places[row + 9] - places[row], abs=1e-6)
-        cofactors = system.dense_cofactors(system.model.point_columns[[row, row + 9]].ravel())
-        difference = np.hstack([-np.eye(3), np.eye(3)])
-        assert found[f"P{row}"].displacement.covariance == pytest.approx(
-            difference @ cofactors @ difference.T, rel=1e-3, abs=1e-10
-        )
 
 
 @pytest.mark.parametrize("dam", DAMS)
@@ -77,13 +45,13 @@ def test_a_moved_reference_alarms_alone_and_is_not_trusted_when_others_are_lost(
     assert [change[1:] for change in watch.changes] == [("R2", "alarm")]
 
 
-def test_one_of_two_references_moves_across_the_line_between_them(site):
-    """Their distance stays, so only the other points can tell."""
-    dam, shifts = Dam(8, stations=1), {"R2": (0.0005, 0.03, 0)}
+def test_two_references_are_held_and_the_datum_is_said_to_be_unchecked(site):
+    """If one moves across the line between them, their distance stays, and nothing can tell."""
+    dam = Dam(8, stations=1)
     watch = started(site, dam)
-    for seed in range(1, 4):
-        assert worst_error(watch.add(dam.epoch(seed, shifts, missing=["R3", "R4", "R5"])), shifts) < 0.004
-    assert [change[1:] for change in watch.changes] == [("R2", "alarm")]
+    assert worst_error(watch.add(dam.epoch(1, STEP, missing=["R3", "R4", "R5"])), STEP) < 0.004
+    assert (watch.last["status"], watch.last["datum_points"]) == ("sound", ["R1", "R2"])
+    assert "the datum is unchecked" in watch.last["cause"]
 
 
 @pytest.mark.parametrize("moved", ["R1", "R2", "R3"])
@@ -117,19 +85,21 @@ def test_with_too_few_references_an_epoch_is_weak_and_keeps_what_was_known(site,
     assert sorted(change[1:] for change in watch.changes) == [(name, "alarm") for name in block]
 
 
-@pytest.mark.parametrize("dam", DAMS)
-def test_weather_in_the_distances_is_no_movement(site, dam):
-    watch = started(site, dam)
-    for seed, ppm in enumerate([30, -25, 30, 30], start=1):
-        shifts = STEP if seed > 2 else {}
-        survey = read_files([InputFile("epoch", dam.epoch(seed, shifts))])
+@pytest.mark.parametrize("free_scale", [False, True])
+@pytest.mark.parametrize("dam", DAMS[1:])
+def test_weather_in_the_distances_is_reported_and_taken_out_only_if_asked(site, dam, free_scale):
+    watch = started(site, dam, free_scale=free_scale)
+    for seed, ppm in enumerate([40, -35], start=1):
+        survey = read_files([InputFile("epoch", dam.epoch(seed))])
         rows = survey.observations
         found = watch.add(
             with_columns(survey, value=rows.value * (1 + ppm * 1e-6 * rows.of_type("slope_distance")))
         )
-        assert [name for name, one in found.items() if not one.p_value > 1e-6] == list(shifts)
+        assert (worst_error(found) < 0.003) == free_scale
+        assert len(watch.last["datum_points"]) == 5
         assert float(re.search(r"(\S+) ppm", watch.last["cause"])[1]) == pytest.approx(ppm, abs=6)
-    assert [change[1:] for change in watch.changes] == [("T2", "alarm")]
+        assert ("is not applied" in watch.last["cause"]) != free_scale
+    assert site.column("channels/datum:scale/history", "value") == pytest.approx([0, 40, -35], abs=6)
 
 
 def test_a_free_scale_takes_out_any_scale_in_plan(site):
@@ -204,13 +174,13 @@ def test_levelling(site, roles):
     assert watch.changes == [(2, "P5", "alarm")]
 
 
-def test_one_fixed_point_holds_no_datum_and_the_other_points_help(site):
+def test_one_fixed_point_orients_nothing_so_the_epochs_are_weak_and_still_alarm(site):
     truth, watch = scatter(9), Watch(site, alarm_displacement=0.01)
-    for seed in range(3):
+    for seed in range(4):
         moved = np.outer(np.arange(9) == 4, [0.02 * (seed > 1), 0, 0])
         watch.add(simulate(truth + moved, seed, fixed=[0]))
-        assert (watch.weakness, "cannot hold" in watch.last["cause"]) == (None, True)
-    assert watch.changes == [(2, "P4", "alarm")]
+        assert "too few" in watch.weakness
+    assert watch.changes == [(3, "P4", "alarm")]
 
 
 def test_a_point_that_only_its_fixed_points_determine(site):

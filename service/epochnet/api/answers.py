@@ -71,6 +71,9 @@ class Point(_Position):
     id: str
     role: RoleName | None
     height_role: RoleName | None
+    sd_x: float | None = Field(None, description="Of a network's weighted control.")
+    sd_y: float | None = None
+    sd_z: float | None = None
 
 
 class Campaign(_Made):

@@ -48,6 +48,11 @@ class Queued(_Answer):
 class _Verdict(_Answer):
     """Null in a network that is not monitored."""
 
+    given_sd_x: float | None = Field(
+        None, description="By the observations' sd. sd_x is learnt from the series."
+    )
+    given_sd_y: float | None = None
+    given_sd_z: float | None = None
     sd_dx: float | None = None
     sd_dy: float | None = None
     sd_dz: float | None = None
@@ -100,6 +105,8 @@ class MonitoredEpoch(_Answer):
     result_id: int | None
     compared_with: str | None
     datum_points: list[str] = Field(description="The points that tie it to that epoch.")
+    scale_ppm: float | None = Field(description="By how much lengths among those points have grown in plan.")
+    sd_scale_ppm: float | None
     created_at: datetime
     withdrawn_at: datetime | None
 

@@ -13,6 +13,7 @@ LARGEST_NUMBER = 2**31 - 1
 RoleName = Literal["fixed", "datum", "free", "unused"]
 _Id = Annotated[int, Field(ge=1, le=LARGEST_ID, strict=True)]
 _Name = Annotated[str, Field(min_length=1, max_length=200)]
+_Sd = Annotated[float, Field(ge=1e-9, le=1e3)]
 _Metres = Annotated[float, Field(ge=-1e12, le=1e12, strict=True)]
 
 
@@ -27,6 +28,11 @@ class NewPoint(_Body):
     z: _Metres | None = None
     role: RoleName | None = Field(None, description="For every coordinate that is given.")
     height_role: RoleName | None = Field(None, description="For z, where it differs from the role.")
+    sd_x: _Sd | None = Field(
+        None, description="With it, the coordinate is weighted control in each campaign."
+    )
+    sd_y: _Sd | None = None
+    sd_z: _Sd | None = None
 
 
 class NetworkChanges(_Body):

@@ -62,6 +62,7 @@ class Points:
     coordinates: FloatArray
     role: IntArray
     height_role: IntArray
+    sd: FloatArray | None = None  # of a network's own weighted control. In a survey, that is observations
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -10,11 +10,12 @@ from epochnet.model.errors import InputError
 from epochnet.monitoring.alarms import advice
 from epochnet.monitoring.channels.catalogue import Catalogue
 from epochnet.monitoring.epochs import backlog
+from epochnet.monitoring.epochs.zero import Baseline
 from epochnet.monitoring.options import Monitoring, settings_of
 from epochnet.monitoring.schedule import slot_after
 from epochnet.store import campaigns, networks, tables
 from epochnet.store.database import now
-from epochnet.store.monitoring import alarms, events, monitors
+from epochnet.store.monitoring import alarms, epochs, events, monitors
 from epochnet.store.monitoring.backlog import Backlog
 from epochnet.store.monitoring.records import Run
 from epochnet.store.records import Network
@@ -31,10 +32,13 @@ def configure(connection: Connection, network: Network, values: Mapping[str, Any
         monitors.create(connection, network.id)
         Backlog(connection, network.id, quiet=True).add_period()  # what is stored already is the past
     else:
+        zero = epochs.of_campaign(connection, monitors.of(connection, network.id).reference_campaign_id)
         # A name that no campaign has yet leaves the zero as it is, until that campaign comes.
         is_known = not settings.reference or campaigns.named(connection, network, settings.reference)
         if is_known and old.get("reference") != settings.reference:
             backlog.start_over(connection, network.id, quiet=False)
+        elif zero and Baseline.of(connection, zero, settings).is_news:
+            Backlog(connection, network.id).add(zero.campaign_id)
         backlog.judge_later(connection, network.id, quiet=False)
         backlog.judge_if_due(connection, network)
     schedule = {name: getattr(settings, name) for name in ("every_seconds", "cron", "paused")}

@@ -135,6 +135,18 @@ class Monitoring(Limits):
         (), description="Points that are expected to be stable. Otherwise those that are fixed or datum."
     )
     free_scale: bool = Field(False, description="Let the reference points set each epoch's scale in plan.")
+    hold_control: bool = Field(
+        False, description="Hold fixed and weighted points at their given coordinates in every epoch."
+    )
+    temporary_points: _Names = Field(
+        (), description="Set-ups that get no series. * and ? stand for anything."
+    )
+    baseline_epochs: int | None = Field(
+        None, ge=1, le=1_000, description="The zero is the mean of so many epochs."
+    )
+    baseline_hours: float | None = Field(
+        None, gt=0, le=87_840, description="The zero is the mean of the epochs of so many hours."
+    )
     adjustment: dict[str, Any] = Field({}, description="Options of robust, over the network's defaults.")
     bounds: dict[str, Any] | None = Field(
         None, description="Options of interval. With them, each epoch also gets a result of that kind."
@@ -220,6 +232,10 @@ class Monitoring(Limits):
         """Those that `points` or a group names."""
         grouped = (name for group in self.groups.values() for name in group.points)
         return list(dict.fromkeys([*self.points, *grouped]))
+
+    @property
+    def has_baseline(self) -> bool:
+        return bool(self.baseline_hours) or (self.baseline_epochs or 1) > 1
 
     @property
     def has_thresholds(self) -> bool:

@@ -1,10 +1,12 @@
 """Campaigns and results keep their own axes, and are turned to the network's where they meet."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from epochnet.model.arrays import FloatArray
 from epochnet.model.frame import Axes, axes_rotation
-from epochnet.model.survey import Survey
+from epochnet.model.survey import Points, Survey
 from epochnet.store.paging import Item
 
 
@@ -13,6 +15,11 @@ def turned(vectors: FloatArray, source: Axes, target: Axes) -> FloatArray:
     rotation = np.array(axes_rotation(source, target))
     columns: FloatArray = vectors[..., np.abs(rotation).argmax(axis=1)] * rotation.sum(axis=1)
     return columns + 0.0  # no negative zero
+
+
+def points_turned(points: Points, source: Axes, target: Axes) -> Points:
+    sd = None if points.sd is None else np.abs(turned(points.sd, source, target))
+    return replace(points, coordinates=turned(points.coordinates, source, target), sd=sd)
 
 
 def has_axes(survey: Survey) -> bool:

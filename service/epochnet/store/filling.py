@@ -5,11 +5,17 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection, select
 
-from epochnet.model.errors import listing
-from epochnet.model.survey import Points, Role, Survey
+from epochnet.analysis.adjustment.state import coordinate_entries
+from epochnet.formats.merging import join_observations
+from epochnet.model.arrays import FloatArray
+from epochnet.model.errors import InputError, listing
+from epochnet.model.observation_types import TYPE_CODE
+from epochnet.model.survey import Observations, Points, Role, Survey
 from epochnet.store import surveys
 from epochnet.store.axes import has_axes, turned
 from epochnet.store.tables import network_points, network_revisions
+
+_COORDINATES = ("coordinate_x", "coordinate_y", "coordinate_z")
 
 
 def fill_from_network(
@@ -43,4 +49,44 @@ def fill_from_network(
             f"The campaign gives no role for {listing([own.ids[row] for row in np.flatnonzero(replaced)])}, "
             "so the network's role and coordinates are used in place of the campaign's coordinates."
         )
-    return replace(survey, points=Points(own.ids, coordinates, roles[:, 0], roles[:, 2]), warnings=warnings)
+    survey = replace(survey, points=Points(own.ids, coordinates, roles[:, 0], roles[:, 2]), warnings=warnings)
+    if known.sd is None or np.isnan(known.sd).all():
+        return survey
+    sd = np.abs(turned(known.sd[rows], axes or survey.frame.axes, survey.frame.axes))
+    return _with_control(survey, theirs, np.where(takes_role, sd, np.nan))
+
+
+def _with_control(survey: Survey, values: FloatArray, sd: FloatArray) -> Survey:
+    """With those of these coordinates as observations that it reaches, and does not observe itself."""
+    rows, reached = survey.observations, np.zeros(sd.size + 1, dtype=bool)
+    reached[coordinate_entries(rows)] = True
+    wanted = reached[:-1].reshape(-1, 3) & ~np.isnan(sd)
+    for axis, name in enumerate(_COORDINATES):
+        wanted[rows.station[rows.of_type(name)], axis] = False
+    points, axes = np.nonzero(wanted)
+    types = np.array([TYPE_CODE[name] for name in _COORDINATES])[axes]
+    control = Observations.build(types, points, value=values[wanted], sd=sd[wanted])
+    return replace(survey, observations=join_observations([rows, control])) if len(control) else survey
+
+
+def points_of(survey: Survey) -> Points:
+    """A network's points from a file of them, in which coordinates with an sd were read as observations."""
+    rows, points = survey.observations, survey.points
+    if not len(rows):
+        return points
+    if len(others := np.flatnonzero(~rows.of_type(*_COORDINATES))):
+        raise InputError(
+            f"{survey.place(others[0])}: a network keeps no observations. Put those in its campaigns."
+        )
+    if len(rows.correlations):
+        raise InputError(
+            f"{survey.place(rows.correlations.first[0])}: a network's points keep no correlations. "
+            "Leave those out, or put this control in each campaign."
+        )
+    coordinates, sd = points.coordinates.copy(), np.full(points.coordinates.shape, np.nan)
+    for axis, name in enumerate(_COORDINATES):
+        own = np.flatnonzero(rows.of_type(name))
+        if len(again := np.delete(own, np.unique(rows.station[own], return_index=True)[1])):
+            raise InputError(f"{survey.place(again[0])}: this point is listed twice. Keep one of them.")
+        coordinates[rows.station[own], axis], sd[rows.station[own], axis] = rows.value[own], rows.sd[own]
+    return replace(points, coordinates=coordinates, sd=sd)

@@ -3,7 +3,6 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -16,7 +15,7 @@ from epochnet.model.errors import InputError, listing
 from epochnet.model.frame import Axes
 from epochnet.model.survey import Points, Role
 from epochnet.store import surveys
-from epochnet.store.axes import turned
+from epochnet.store.axes import points_turned
 from epochnet.store.columns import UtcTime
 from epochnet.store.database import insert_if_new, insert_row, now, read_first, read_one
 from epochnet.store.errors import ConflictError, NotFoundError
@@ -110,7 +109,7 @@ def revise(
     if points is None:
         points = surveys.read_points(connection, network_points, latest.revision_id)
         if latest.axes and settings["axes"]:
-            points = replace(points, coordinates=turned(points.coordinates, latest.axes, settings["axes"]))
+            points = points_turned(points, latest.axes, settings["axes"])
     _add_revision(connection, latest.id, latest.revision + 1, settings, points, by)
     connection.execute(
         networks.update().where(networks.c.id == latest.id).values(revision=latest.revision + 1)
@@ -171,7 +170,11 @@ def _check_points(points: Points, axes: Axes | None) -> None:
     if axes is None and given[:, :2].any():
         raise InputError('Points with x and y need the network\'s "axes": "en" if x is east, "ne" if north.')
     held = np.isin(points.coordinate_roles, (Role.FIXED, Role.DATUM))
+    weighted = np.zeros_like(given) if points.sd is None else ~np.isnan(points.sd)
     for cause, wrong in (
+        ("only one of x and y has an sd", weighted[:, 0] != weighted[:, 1]),
+        ("a coordinate that has an sd must be given", (weighted & ~given).any(axis=1)),
+        ("it is fixed or datum, and has an sd too. Take away one of them", (weighted & held).any(axis=1)),
         ("only one of x and y is given", given[:, 0] != given[:, 1]),
         ("a fixed or datum position needs x and y", held[:, 0] & ~given[:, 0]),
         ("a fixed or datum height needs z", held[:, 2] & ~given[:, 2]),

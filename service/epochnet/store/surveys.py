@@ -34,6 +34,7 @@ ROLE_NAMED: dict[str | None, Role] = {role.name.lower() if role else None: role 
 _ROLE_NAMES = np.array(list(ROLE_NAMED), dtype=object)
 _NUMBERS = ("value", "sd", "from_height", "to_height", "radius", "length")
 _LABELS = {"group": "group_name", "set": "set_name", "file": "file"}
+_SD = ("sd_x", "sd_y", "sd_z")  # which only a network's points have
 _ROWS_PER_CHUNK = 50_000
 _YEARS = np.datetime64("0001-01-02", "ms"), np.datetime64("9999-12-31", "ms")
 
@@ -140,7 +141,10 @@ def observation_columns(ids: Sequence[str], rows: Observations) -> dict[str, Seq
 
 
 def write_points(connection: Connection, table: Table, revision_id: int, points: Points) -> None:
-    _insert(connection, table, revision_id, point_columns(points))
+    columns = point_columns(points)
+    if points.sd is not None:
+        columns |= {name: _cells(own) for name, own in zip(_SD, points.sd.T, strict=True)}
+    _insert(connection, table, revision_id, columns)
 
 
 def write_survey(connection: Connection, revision_id: int, survey: Survey) -> None:
@@ -190,6 +194,9 @@ def points_from_columns(columns: Mapping[str, Sequence[Any]]) -> Points:
         np.column_stack([np.array(columns[axis], dtype=float) for axis in "xyz"]),
         _codes(columns["role"], ROLE_NAMED),
         _codes(columns["height_role"], ROLE_NAMED),
+        np.column_stack([np.array(columns[name], dtype=float) for name in _SD])
+        if _SD[0] in columns
+        else None,
     )
 
 
@@ -250,6 +257,7 @@ def listed_points(
 ) -> Page:
     """A page of the points of a network's or a campaign's revision. `role` matches position or height."""
     query = select(table.c.point.label("id"), *table.c["x", "y", "z", "role", "height_role"])
+    query = query.add_columns(*(table.c[name] for name in _SD if name in table.c))
     query = equal_to(query, (table.c.revision_id, revision_id), (table.c.point, point))
     if role:
         query = query.where(or_(table.c.role == role, table.c.height_role == role))

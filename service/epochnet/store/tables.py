@@ -19,7 +19,7 @@ from sqlalchemy import (
 
 from epochnet.store.columns import DOCUMENT, NOT_WITHDRAWN, UtcTime, key, link, made, optional, required
 
-REVISION = "0002"  # the last migration; they count up in four digits
+REVISION = "0005"  # the last migration; they count up in four digits
 
 metadata = MetaData(
     naming_convention={
@@ -74,7 +74,9 @@ network_revisions = Table(
     *made(),
     UniqueConstraint("network_id", "revision"),
 )
-network_points = _numbered_rows("network_points", "network_revisions", *_point_columns())
+network_points = _numbered_rows(
+    "network_points", "network_revisions", *_point_columns(), *optional(Double, "sd_x", "sd_y", "sd_z")
+)
 
 campaigns = Table(
     "campaigns",

@@ -107,7 +107,7 @@ def _overlay(
     pivots = np.flatnonzero(pairing.held[:, 0])
     if known[:, 0].any() and (pairing.loose[0] or (len(pivots) == 1 and (may(TURN) or scales))):
         own = known[:, 0]
-        fit = _Similarity(may(TURN), scales, first[pivots[0], axes] if len(pivots) else None)
+        fit = Similarity(may(TURN), scales, first[pivots[0], axes] if len(pivots) else None)
         matrix[axes, axes], offset[axes] = fit.best(second[own, axes], first[own, axes], references[own, 0])
         if not in_space and scales and (may(SCALE, SCALE_Z) and not may(SCALE_Z)) and pairing.loose[2]:
             matrix[2, 2] = np.sqrt(np.linalg.det(matrix[:2, :2]))
@@ -117,7 +117,7 @@ def _overlay(
 
 
 @dataclass(frozen=True)
-class _Similarity:
+class Similarity:
     """Fits of target = matrix x source + offset, in two or three dimensions."""
 
     turns: bool
@@ -131,7 +131,7 @@ class _Similarity:
         tolerance = min(FAR, 0.02 * float(np.ptp(target, axis=0).max()) + 0.02)
         for chosen in (preferred, np.ones(len(source), dtype=bool)):
             if chosen.sum() > source.shape[1] or chosen.all():
-                matrix, offset, misfit = self._robust(source[chosen], target[chosen])
+                matrix, offset, misfit = self.robust(source[chosen], target[chosen])
                 if misfit < tolerance:
                     return matrix, offset
         raise InputError(
@@ -140,14 +140,14 @@ class _Similarity:
 
     def _cause(self, source: FloatArray, target: FloatArray, tolerance: float) -> str:
         mirror = np.array([-1.0, 1.0, 1.0])[: source.shape[1]]
-        if _Similarity(True, self.scales)._robust(source * mirror, target)[2] < tolerance:
+        if Similarity(True, self.scales).robust(source * mirror, target)[2] < tolerance:
             return "One is the mirror image of the other. Check the axes and the sense of the angles in each."
-        if _Similarity(True, self.scales)._robust(source, target)[2] < tolerance:
+        if Similarity(True, self.scales).robust(source, target)[2] < tolerance:
             return (
                 "One is turned against the other, though both are oriented by their observations. Check the "
                 'axes, or set the option transformation to "rigid".'
             )
-        matrix, _, misfit = _Similarity(True, True)._robust(source, target)
+        matrix, _, misfit = Similarity(True, True).robust(source, target)
         if misfit < tolerance:
             return (
                 f"Lengths in the later one are {abs(np.linalg.det(matrix)) ** (-1 / len(matrix)):.5f} times "
@@ -156,7 +156,7 @@ class _Similarity:
             )
         return "The points of the same names form different figures. Check that both are of one network."
 
-    def _robust(self, source: FloatArray, target: FloatArray) -> tuple[FloatArray, FloatArray, float]:
+    def robust(self, source: FloatArray, target: FloatArray) -> tuple[FloatArray, FloatArray, float]:
         """The fit to a few points that leaves the least misfit on a third of all, then to all that agree."""
         count, dimensions = source.shape
         samples = _samples(count, min(count, dimensions))

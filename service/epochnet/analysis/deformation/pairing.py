@@ -29,7 +29,7 @@ class Pairing:
 
     @classmethod
     def of(cls, earlier: Epoch, later: Epoch, options: CompareOptions) -> Self:
-        _refuse_other_systems(earlier, later)
+        refuse_other_systems(earlier.survey.frame.crs, later.survey.frame.crs)
         number, excluded = later.survey.points.number, set(options.exclude_points)
         ids = earlier.survey.points.ids
         first = [row for row, name in enumerate(ids) if name in number and name not in excluded]
@@ -158,8 +158,7 @@ class Pairing:
         return replace(self, epochs=(self.epochs[0], self.epochs[1].at_reference_height(height)))
 
 
-def _refuse_other_systems(earlier: Epoch, later: Epoch) -> None:
-    first, second = earlier.survey.frame.crs, later.survey.frame.crs
+def refuse_other_systems(first: str | None, second: str | None) -> None:
     if first and second and first.casefold() != second.casefold():
         raise InputError(
             f"The epochs are in different coordinate systems, {first} and {second}, whose scales would show "

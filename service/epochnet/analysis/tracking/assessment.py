@@ -1,340 +1,346 @@
-"""An adjusted epoch to the next position of each of its points. Nothing here touches the store."""
+"""An adjusted epoch to the next position of each of its points. docs/datum.md gives the method."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import cached_property, partial
-from typing import Self
+from fnmatch import fnmatchcase
+from functools import cached_property
 
 import numpy as np
 
-from epochnet.analysis.adjustment.adjustment import point_cofactors
-from epochnet.analysis.adjustment.system import System
-from epochnet.analysis.deformation.differences import Differences
+from epochnet.analysis.adjustment.options import AdjustOptions
 from epochnet.analysis.deformation.epochs import Epoch
-from epochnet.analysis.tracking import ties
-from epochnet.analysis.tracking.placement import Placement
+from epochnet.analysis.deformation.pairing import FAR, refuse_other_systems
+from epochnet.analysis.tracking.datum import Bearings, Connection, Laid, connect
+from epochnet.analysis.tracking.fitting import OF_AXIS, Fit, by_part
+from epochnet.analysis.tracking.membership import FEWEST_TO_CHECK, GROSS, Membership
+from epochnet.analysis.tracking.memory import Mean, Memory, Triple, Zero
+from epochnet.analysis.tracking.origins import Origins, Past, rows_of
 from epochnet.analysis.tracking.positions import PointRole, Position
-from epochnet.model.arrays import BoolArray, FloatArray, IntArray
-from epochnet.model.frame import Axes, axes_rotation
+from epochnet.analysis.tracking.precision import Precision
+from epochnet.analysis.tracking.shape import MUCH_WORSE, SMALL_SD, Shape, set_free
+from epochnet.model.arrays import BoolArray, FloatArray
+from epochnet.model.errors import listing
+from epochnet.model.frame import Axes
 from epochnet.model.result import Result
 from epochnet.series.vectors import Vector, p_values
 
-_MUCH_WORSE = 4.0  # times the sd that a point had before
-_SMALL_SD = 0.001  # metres
-_NOT_CONVERGED = "Its adjustment has not converged."
+_SAME_COORDINATE = 1e-6  # metres
+_CLEAR_SCALE, _NOTABLE_SCALE = 4.0, 10e-6  # sd, and the size from which on it is remarked on
 
 
 @dataclass(frozen=True)
 class DatumSettings:
     reference_points: Sequence[str] = ()
     free_scale: bool = False
-
-
-@dataclass(frozen=True)
-class Replacement:
-    """A prism was replaced. `offset` is the new position less the old, if it is known."""
-
-    point: str
-    at: datetime
-    offset: tuple[float, float, float] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Base:
-    """The epoch that others are compared with, and its own positions."""
-
-    epoch: Epoch
-    observed_at: datetime
-    positions: Mapping[str, Position]
-    axes: Axes
-
-    @cached_property
-    def weak_points(self) -> set[str]:
-        """Those that are weak on their own. They go on from their own last sound position."""
-        names = {name for name, one in self.positions.items() if one.weak and one.role != "reference"}
-        return set() if all(one.weak for one in self.positions.values()) else names
-
-    @cached_property
-    def to_datum(self) -> tuple[FloatArray, FloatArray]:
-        """The matrix and the offset that take its frame to that of the series."""
-        matrix = np.array(axes_rotation(self.epoch.survey.frame.axes, self.axes))
-        target = _Known.of(self.positions, self.epoch.survey.points.ids).position
-        known = np.isfinite(target) & ties.measured(self.epoch)
-        own = np.nan_to_num(self.epoch.coordinates)
-        if (plan := known[:, 0]).sum() > 1:
-            source, goal = (
-                (one[plan, :2] - one[plan, :2].mean(axis=0)) @ [1, 1j] for one in (own @ matrix.T, target)
-            )
-            turn = np.exp(1j * np.angle(np.vdot(source, goal)))
-            matrix = np.array([[turn.real, -turn.imag, 0], [turn.imag, turn.real, 0], [0, 0, 1]]) @ matrix
-        gaps = np.where(known, target - own @ matrix.T, 0.0)
-        return matrix, gaps.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    hold_control: bool = False
+    temporary: Sequence[str] = ()  # names, which may have * and ?
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
     positions: list[Position]
-    weakness: str | None
+    memory: Memory
+    stations: list[str]
+    weakness: str | None = None
+    remarks: Sequence[str] = ()
     datum_points: list[str] = field(default_factory=list)
-    remark: str | None = None  # on a sound epoch
+    scale: tuple[float, float] | None = None  # that the reference points suggest, with its sd
 
 
 @dataclass(frozen=True, eq=False)
-class _Known:
-    """Positions as arrays over the points of an epoch, with NaN for a point that has none."""
+class Tracking:
+    """One adjusted epoch, on its way into a series of these axes."""
 
-    position: FloatArray
-    sd: FloatArray
-    displacement: FloatArray
-    covariance: FloatArray
-    p_value: FloatArray
+    result: Result
+    observed_at: datetime
+    axes: Axes
+    settings: DatumSettings
 
-    @classmethod
-    def of(cls, positions: Mapping[str, Position], ids: Sequence[str]) -> Self:
-        position, sd, displacement = np.full((3, len(ids), 3), np.nan)
-        covariance, p_value = np.zeros((len(ids), 3, 3)), np.full(len(ids), np.nan)
-        for row, name in enumerate(ids):
-            if one := positions.get(name):
-                position[row], sd[row], p_value[row] = one.coordinates, one.sd, one.p_value
-                displacement[row], covariance[row] = one.displacement.value, one.displacement.covariance
-        return cls(position, sd, displacement, np.nan_to_num(covariance), p_value)
+    @cached_property
+    def published(self) -> Shape:
+        return Shape(Epoch.of("later", self.result, AdjustOptions()), self.axes)
 
+    @cached_property
+    def _free(self) -> Shape:
+        return Shape(set_free(self.published.epoch), self.axes)
 
-@np.errstate(all="ignore")
-def as_reference(
-    epoch: Epoch, published: Result, observed_at: datetime, axes: Axes, settings: DatumSettings
-) -> Assessment:
-    """The epoch as the zero of the series, at the coordinates of its published result."""
-    references = ties.declared_references([epoch], settings.reference_points)
-    matrix = np.array(axes_rotation(epoch.survey.frame.axes, axes))
-    own, weakness, members = ties.variance_factor(epoch) * epoch.cofactor_blocks, None, []
-    checked, remark = np.zeros(len(own), dtype=bool), None
-    zero = np.where(ties.measured(epoch), 0.0, np.nan)
-    if differences := ties.differences_between(epoch, epoch, (), any(references), settings.free_scale):
-        flags, remark = _flags(differences, references)
-        tie = ties.tie_of(differences, flags, np.zeros(len(flags), dtype=bool), np.zeros(flags.shape))
-        placement, members = Placement(tie), list(differences.pairing.ids[tie.members.any(axis=1)])
-        own = placement.own_covariances
-        checked = placement.checked(zero, 2 * own)
-        weakness = tie.weakness and "It sights too few of the reference points to hold a datum."
-    weakness = weakness or (None if epoch.fit.converged else _NOT_CONVERGED)
-    coordinates = np.array([published.tables["points"][axis] for axis in "xyz"], dtype=float).T
-    position = np.nan_to_num(coordinates) @ matrix.T + zero
-    positions = _positions(
-        epoch, observed_at, references, position, matrix @ own @ matrix.T, zero, np.zeros_like(own), checked
-    )
-    blurred = _blurred(epoch, references)
-    positions = [replace(one, weak=bool(weakness) or one.point in blurred) for one in positions]
-    return Assessment(positions, weakness, members, remark)
+    @property
+    def _ids(self) -> tuple[str, ...]:
+        return self.published.ids
 
-
-def _blurred(epoch: Epoch, references: list[set[str]]) -> set[str]:
-    """The points, other than references, that share a blunder which cannot be localised.
-
-    No series may start from such a position: its error and its sd would stay for ever.
-    """
-    system = epoch.fit.system
-    if system.weights.factors.min() == 1:
-        return set()
-    plain = System.of(
-        epoch.model, system.jacobian, system.weights.with_factors(np.ones(len(system.weights.sd)))
-    )
-    own, usual = (np.einsum("pii->pi", blocks) for blocks in (epoch.cofactor_blocks, point_cofactors(plain)))
-    flags = (own > _MUCH_WORSE**2 * np.maximum(usual, _SMALL_SD**2 / 4)).any(axis=1)
-    names = {epoch.survey.points.ids[row] for row in np.flatnonzero(flags)} - set().union(*references)
-    return names if 2 * len(names) < ties.measured(epoch).any(axis=1).sum() else set()
-
-
-@np.errstate(all="ignore")
-def assess(
-    epoch: Epoch,
-    observed_at: datetime,
-    base: Base,
-    before: Mapping[str, Position],
-    replacements: Sequence[Replacement],
-    settings: DatumSettings,
-) -> Assessment:
-    """`before` holds each point's nearest sound position on the way to the reference epoch."""
-    ids = epoch.survey.points.ids
-    at_base, last = _Known.of(base.positions, ids), _Known.of(before, ids)
-    references = ties.declared_references([base.epoch, epoch], settings.reference_points)
-    replaced = {one.point for one in replacements if _lies_between(one, base.observed_at, observed_at)}
-    between = partial(
-        ties.differences_between, base.epoch, epoch, replaced | base.weak_points, any(references)
-    )
-    if (differences := between(settings.free_scale)) is None:
-        return _on_its_own(epoch, observed_at, base.axes, references, last, before, replacements)
-
-    matrix, offset = base.to_datum
-    rows, common_ids = differences.pairing.rows[1], differences.pairing.ids
-    expected = np.nan_to_num(last.displacement - at_base.displacement) @ matrix
-    suspects = (last.p_value < ties.POINT_ALPHA) & expected.any(axis=1)
-    flags, remark = _flags(differences, references)
-    tie = ties.tie_of(differences, flags, suspects[rows], expected[rows])
-    pools = flags, flags & ~suspects[rows, None]
-    agree = tie.differences is differences and (tie.members >= flags & differences.active).all()
-    scaled = references[0] and not (agree or remark or settings.free_scale) and between(True)
-    if scaled and (found := ties.with_scale(differences, tie, scaled, pools, expected[rows])):
-        tie, change = found
-        remark = f"Its references show a change of scale of {1e6 * change:+.0f} ppm, which is taken out."
-    placement = Placement(tie)
-
-    absent = np.where(ties.measured(epoch), 0.0, np.nan)
-    common = placement.common & np.isfinite(at_base.displacement)
-    shift, own = (
-        np.nan_to_num(placement.displacements) @ matrix.T,
-        matrix @ placement.own_covariances @ matrix.T,
-    )
-    position = np.nan_to_num(placement.positions) @ matrix.T + offset
-    position = np.where(common, at_base.position + shift, position) + absent
-    counted, origin = _from_origins(ids, position, observed_at, last, before, replacements)
-    displacement = np.where(common, at_base.displacement + shift, counted) + absent
-    earlier = matrix @ placement.earlier_covariances @ matrix.T + at_base.covariance
-    covariance = own + np.where(
-        common[:, :, None] & common[:, None, :], earlier, origin * ~common[:, None, :]
-    )
-    checked = placement.checked(np.nan_to_num(displacement) @ matrix + absent, matrix.T @ covariance @ matrix)
-
-    positions = _positions(epoch, observed_at, references, position, own, displacement, covariance, checked)
-    new = {one.point for one in positions} - set(before)
-    blurred = new and new & _blurred(epoch, references)
-    worse = [one.point in blurred or _is_much_worse(one, before.get(one.point)) for one in positions]
-    weakness = tie.weakness or (None if epoch.fit.converged else _NOT_CONVERGED)
-    if not weakness and 2 * sum(worse) > len(worse):
-        weakness = f"The sd of most points is over {_MUCH_WORSE:g} times that of the last sound epoch."
-    positions = [
-        replace(one, weak=bool(weakness) or flag, p_value=one.p_value if tie.holds else np.nan)
-        for one, flag in zip(positions, worse, strict=True)
-    ]
-    return Assessment(positions, weakness, list(common_ids[tie.members.any(axis=1)]), remark)
-
-
-def _on_its_own(
-    epoch: Epoch,
-    observed_at: datetime,
-    axes: Axes,
-    references: list[set[str]],
-    last: _Known,
-    before: Mapping[str, Position],
-    replacements: Sequence[Replacement],
-) -> Assessment:
-    """An epoch with nothing to compare, such as a levelling among traverses, stands on its fixed points."""
-    matrix = np.array(axes_rotation(epoch.survey.frame.axes, axes))
-    position = np.nan_to_num(epoch.coordinates) @ matrix.T + np.where(ties.measured(epoch), 0.0, np.nan)
-    own = ties.variance_factor(epoch) * matrix @ epoch.cofactor_blocks @ matrix.T
-    displacement, origin = _from_origins(
-        epoch.survey.points.ids, position, observed_at, last, before, replacements
-    )
-    weakness = None
-    if epoch.model.datum.defect:
-        displacement[:] = np.nan
-        weakness = "It is free, and has too few points in common with the reference epoch to be compared."
-    unchecked = np.zeros(len(own), dtype=bool)
-    positions = _positions(
-        epoch, observed_at, references, position, own, displacement, own + origin, unchecked
-    )
-    return Assessment([replace(one, weak=bool(weakness)) for one in positions], weakness)
-
-
-def _from_origins(
-    ids: Sequence[str],
-    position: FloatArray,
-    observed_at: datetime,
-    last: _Known,
-    before: Mapping[str, Position],
-    replacements: Sequence[Replacement],
-) -> tuple[FloatArray, FloatArray]:
-    """Displacements that go on from each point's last position, or start here, and their origins'
-    covariances.
-    """
-    step = position - last.position
-    variance = np.maximum(np.einsum("pii->pi", last.covariance) - last.sd**2, 0.0)
-    for event in replacements:
-        since = before.get(event.point)
-        if since and event.point in ids and _lies_between(event, since.observed_at, observed_at):
-            row, sign = ids.index(event.point), 1 if observed_at > since.observed_at else -1
-            step[row] -= step[row] if event.offset is None else sign * np.array(event.offset)
-            variance[row] += 2 * last.sd[row] ** 2 * (event.offset is None)
-    displacement = np.where(np.isnan(last.displacement), 0.0 * position, last.displacement + step)
-    # An origin is as noisy as the position that made it.
-    variance = np.where(variance > 1e-14, variance, last.sd**2)
-    return displacement, np.nan_to_num(variance)[:, None, :] * np.eye(3)
-
-
-def _lies_between(event: Replacement, one: datetime, other: datetime) -> bool:
-    return min(one, other) < event.at <= max(one, other)
-
-
-def _flags(differences: Differences, references: list[set[str]]) -> tuple[BoolArray, str | None]:
-    """The common coordinates that are references, and a remark if the others have to help.
-
-    That is so where none is lost, and yet they cannot hold a datum: one fixed point in a plane, say.
-    """
-    ids, freedoms = differences.pairing.ids, differences.freedoms
-    flags = np.array([[not names or name in names for names in references] for name in ids], dtype=bool)
-    held = freedoms[flags[differences.active]]
-    too_few = (np.linalg.matrix_rank(held, 1e-6) if held.size else 0) < freedoms.shape[1]
-    if too_few and set(ids) >= set().union(*references):
-        return (
-            flags | True,
-            "Its reference points cannot hold a datum, so all points that kept their place do.",
+    @cached_property
+    def _lasting(self) -> BoolArray:
+        patterns = self.settings.temporary
+        return np.array(
+            [not any(name == one or fnmatchcase(name, one) for one in patterns) for name in self._ids]
         )
-    return flags, None
+
+    @cached_property
+    def _control(self) -> FloatArray:
+        """The given coordinates of weighted control, in the epoch's own axes."""
+        epoch = self.published.epoch
+        return np.where(epoch.control >= 0, epoch.model.equations.rows.value[epoch.control], np.nan)
+
+    def _by_role(self) -> list[list[str]]:
+        """The fixed and datum points in plan and in height. An epoch in which all are so names none."""
+        own, ids = by_part(self.published.epoch.references), np.array(self._ids, dtype=object)
+        says = np.asarray((by_part(self.published.measured) & ~own).any(axis=0))
+        return [ids[own[:, part] & says[part]].tolist() for part in range(2)]
+
+    def _named(self, zero: Zero) -> list[set[str]]:
+        """The reference points of each part, with weighted control that repeats the zero's values."""
+        if self.settings.reference_points:
+            return [set(self.settings.reference_points)] * 2
+        repeats = by_part(np.abs(self._control - rows_of(zero.control, self._ids)) < _SAME_COORDINATE)
+        return [
+            {*earlier, *own, *(name for name, flag in zip(self._ids, flags, strict=True) if flag)}
+            for earlier, own, flags in zip(zero.references, self._by_role(), repeats.T, strict=True)
+        ]
+
+    def _is_reference(self, named: Sequence[Collection[str]]) -> BoolArray:
+        """Per point and axis. Where none is named, all are."""
+        flags = np.array([[not names or name in names for names in named] for name in self._ids], dtype=bool)
+        return np.asarray(flags[:, OF_AXIS] & self._lasting[:, None])
+
+    @np.errstate(all="ignore")
+    def as_zero(self, mean: Mean) -> Assessment:
+        """At the coordinates of its published result. Displacements count from there, or from `mean`."""
+        own, free = self.published, self._free
+        control = {
+            name: _triple(row)
+            for name, row in zip(self._ids, self._control, strict=True)
+            if np.isfinite(row).any()
+        }
+        is_free = bool(own.epoch.model.datum.defect)
+        zero = Zero(
+            own.epoch.survey.frame.crs,
+            free.level,
+            sorted(free.motions),
+            is_free,
+            references=self._by_role(),
+            control=control,
+        )
+        named, places = self._named(zero), np.where(own.measured, own.coordinates, np.nan)
+        targets = np.where(self._is_reference(named), places, np.nan)
+        connection = connect(
+            free, Bearings(targets, places, {}, (), None, Membership(scatter=(np.inf, np.inf)))
+        )
+        bias = np.where(own.measured & free.measured, own.coordinates - connection.laid.coordinates, 0.0)
+        biases = {
+            name: _triple(row) for name, row in zip(self._ids, bias, strict=True) if np.abs(row).max() > 1e-9
+        }
+        precision = Precision(connection.laid, connection.fit)
+        is_held = not is_free and self._rests_on_its_control(precision, named)
+        zero = replace(zero, is_held=is_held, bias=biases, mean=mean)
+        stands_alone = self._stands_alone(zero, named)
+        precision = self._on_its_control() if stands_alone else precision
+        placed = _Placed(self, precision, np.where(precision.laid.shape.measured, places, np.nan), named)
+        weakness = None
+        if not stands_alone and connection.lacking.any():
+            weakness = "It sights too few of the reference points to hold a datum."
+        found = placed.assessment(None if stands_alone else connection, Past(zero), weakness, is_zero=True)
+        return replace(found, memory=replace(found.memory, membership=Membership(), zero=zero))
+
+    def _rests_on_its_control(self, free: Precision, named: Sequence[Collection[str]]) -> bool:
+        """Whether freeing it makes the other points far worse, as where pillars do not sight each other."""
+        others = ~self._is_reference(named) & self._free.measured & self._lasting[:, None]
+        if self.settings.reference_points or not others.any():
+            return False
+        loose, held = (
+            np.einsum("pii->pi", one.covariances)[others] for one in (free, self._on_its_control())
+        )
+        return bool(np.median(loose / np.maximum(held, SMALL_SD**2 / 4)) > MUCH_WORSE**2)
+
+    def _stands_alone(self, zero: Zero, named: Sequence[Collection[str]]) -> bool:
+        """Whether its own coordinates are the series': by the user's wish, or as those of a list are."""
+        is_placed = not self.published.epoch.model.datum.defect
+        return is_placed and (self.settings.hold_control or zero.is_held or not (any(named) or zero.is_free))
+
+    def _on_its_control(self) -> Precision:
+        shape = self.published
+        nobody = np.zeros((len(self._ids), 2), dtype=bool)
+        fit = Fit(
+            np.zeros((len(self._ids), 3, 0)),
+            np.zeros(shape.measured.shape),
+            np.ones(nobody.shape),
+            nobody,
+            nobody,
+        )
+        return Precision(Laid(shape, shape.coordinates, np.eye(3), ()), fit)
+
+    @np.errstate(all="ignore")
+    def after(self, past: Past) -> Assessment:
+        """Its positions in the series that `past` describes."""
+        zero, named = past.zero, self._named(past.zero)
+        refuse_other_systems(zero.crs, self.published.epoch.survey.frame.crs)
+        if self._stands_alone(zero, named):
+            places = np.where(self.published.measured, self.published.coordinates, np.nan)
+            return _Placed(self, self._on_its_control(), places, named).assessment(None, past, None)
+        bias = np.nan_to_num(rows_of(zero.bias, self._ids))
+        connection = connect(self._free, self._bearings(past, named, bias))
+        places = np.where(self._free.measured, connection.laid.coordinates + bias, np.nan)
+        placed = _Placed(self, Precision(connection.laid, connection.fit), places, named)
+        weakness = self._weakness(connection, past.memory.membership)
+        found = placed.assessment(connection, past, weakness)
+        is_adrift = (connection.lacking & ~connection.fit.members.any(axis=0)).any()
+        if is_adrift or connection.distance_apart > FAR:
+            return replace(found, positions=[replace(one, p_value=np.nan) for one in found.positions])
+        return found
+
+    def _bearings(self, past: Past, named: Sequence[Collection[str]], bias: FloatArray) -> Bearings:
+        origins, own = Origins(past, self._ids, self.observed_at), self.published
+        known, last = (
+            origins.expected - bias,
+            np.where(self._lasting[:, None], origins.last_places - bias, np.nan),
+        )
+        # What the series has never measured, such as heights among traverses, starts at its own control.
+        is_new = ~(np.isfinite(last) & self._free.measured).any(axis=0)
+        places = np.where(own.measured, own.coordinates, np.nan)
+        known, last = np.where(is_new, places, known), np.where(is_new, places, last)
+        wanted = {*past.zero.motions, *["scale"] * self.settings.free_scale}
+        circles = {name: complex(*pointing) for name, pointing in past.memory.circles.items()}
+        targets = np.where(self._is_reference(named), known, np.nan)
+        return Bearings(targets, last, circles, wanted, past.zero.level, past.memory.membership)
+
+    def _weakness(self, connection: Connection, before: Membership) -> str | None:
+        seen = (
+            listing([self._ids[row] for row in np.flatnonzero(connection.references.any(axis=1))]) or "none"
+        )
+        if connection.lacking.any():
+            return (
+                f"Its reference points ({seen}) are too few to orient it, "
+                "so the last orientation is carried on."
+            )
+        is_checked = connection.references.sum(axis=0) >= FEWEST_TO_CHECK
+        misfit = (connection.with_scale if connection.scale else connection.fit).misfit * is_checked
+        if (misfit > GROSS * np.array(before.scatter)).any() or connection.distance_apart > FAR:
+            return f"Its reference points ({seen}) disagree, and no few of them are to blame."
+        return None
 
 
-def _is_much_worse(position: Position, last: Position | None) -> bool:
-    usual = (
-        np.nanmax(last.sd) if last and (np.isfinite(last.sd) >= np.isfinite(position.sd)).all() else np.inf
-    )
-    return bool(np.nanmax(position.sd) > _MUCH_WORSE * max(usual, _SMALL_SD))
+@dataclass(frozen=True, eq=False)
+class _Placed:
+    """An epoch's points at their places in the series."""
 
+    tracking: Tracking
+    precision: Precision
+    places: FloatArray
+    named: Sequence[Collection[str]]
 
-def _set_up(epoch: Epoch) -> IntArray:
-    rows = epoch.survey.observations
-    return np.unique(rows.station[rows.of_type("direction", "angle")])
+    @property
+    def _shape(self) -> Shape:
+        return self.precision.laid.shape
 
+    def assessment(
+        self, connection: Connection | None, past: Past, weakness: str | None, is_zero: bool = False
+    ) -> Assessment:
+        shape, lasting = self._shape, self.tracking._lasting
+        origins = Origins(past, shape.ids, self.tracking.observed_at)
+        kept = np.isfinite(self.places).any(axis=1) & lasting
+        worse = self._much_worse(origins) & kept
+        if not (weakness or shape.epoch.fit.converged):
+            weakness = "Its adjustment has not converged."
+        if not weakness and 2 * worse.sum() > kept.sum():
+            weakness = f"The sd of most points is over {MUCH_WORSE:g} times what it usually is."
+        positions = self._positions(origins, kept, worse | bool(weakness), is_zero)
+        stations = sorted(shape.ids[row] for row in shape.stations if lasting[row])
+        circles = shape.circles(self.precision.laid.coordinates)
+        pointings = {
+            **past.memory.circles,
+            **{name: (one.real, one.imag) for name, one in circles.items() if name in stations},
+        }
+        if connection is None:
+            memory = Memory(past.memory.membership, pointings)
+            return Assessment(positions, memory, stations, weakness, *self._on_the_control(past.zero))
+        memory = Memory(connection.membership.having_seen(connection.fit.misfit), pointings)
+        members = [shape.ids[row] for row in np.flatnonzero(connection.references.any(axis=1))]
+        return Assessment(
+            positions,
+            memory,
+            stations,
+            weakness,
+            self._remarks(connection, is_zero),
+            members,
+            connection.scale,
+        )
 
-def stations_of(epoch: Epoch) -> list[str]:
-    """The points on which an instrument read a circle."""
-    return [epoch.survey.points.ids[row] for row in _set_up(epoch)]
+    def _much_worse(self, origins: Origins) -> BoolArray:
+        """Than the point's last given sd or, if its series would start here, than without its blunder."""
+        own, usual = self._given_sd, origins.last_given_sd
+        comparable = (np.isfinite(usual) >= np.isfinite(own)).all(axis=1)
+        largest, usual_largest = (np.nan_to_num(one).max(axis=1) for one in (own, usual))
+        worse = comparable & (largest > MUCH_WORSE * np.maximum(usual_largest, SMALL_SD))
+        is_new = np.isnan(usual).all(axis=1) & np.isfinite(own).any(axis=1)
+        is_new &= ~np.isin(self._shape.ids, [name for names in self.named for name in names])
+        if is_new.any() and 2 * self._shape.blurred.sum() < len(worse):
+            worse |= is_new & self._shape.blurred
+        return np.asarray(worse)
 
+    @cached_property
+    def _given_sd(self) -> FloatArray:
+        return np.asarray(np.sqrt(np.einsum("pii->pi", self.precision.covariances)) + 0.0 * self.places)
 
-def _positions(
-    epoch: Epoch,
-    observed_at: datetime,
-    references: list[set[str]],
-    position: FloatArray,
-    own: FloatArray,
-    displacement: FloatArray,
-    covariance: FloatArray,
-    checked: BoolArray,
-) -> list[Position]:
-    absent = 0.0 * displacement
-    covariance = covariance + absent[:, :, None] + absent[:, None, :]
-    sd = np.sqrt(np.maximum(np.einsum("pii->pi", own), 0.0)) + 0.0 * position
-    chances, rows, named = (
-        p_values(displacement, covariance),
-        epoch.survey.observations,
-        set().union(*references),
-    )
-    stations = set(_set_up(epoch)) - {*rows.target, *rows.back}
-    positions = []
-    for row in np.flatnonzero(np.isfinite(position).any(axis=1)):
-        name = epoch.survey.points.ids[row]
-        role: PointRole = "reference" if name in named else "station" if row in stations else "target"
-        vector = Vector(displacement[row] + 0.0, covariance[row])
-        positions.append(
+    def _positions(self, origins: Origins, kept: BoolArray, weak: BoolArray, is_zero: bool) -> list[Position]:
+        shape, given = self._shape, self.precision.covariances
+        displacements, of_origin = origins.displacements(self.places)
+        # The zero is taken to have had this epoch's correlations, as it mostly had its geometry.
+        ratios = np.nan_to_num(np.sqrt(of_origin) / np.maximum(self._given_sd, 1e-7))
+        total = given * (1 + ratios[:, :, None] * ratios[:, None, :])
+        checked = self.precision.checked(displacements, total)
+        if is_zero:
+            total = total * np.isin(shape.ids, list(origins.past.zero.mean.origins))[:, None, None]
+        factors, absent = origins.noise_factors, 0.0 * displacements
+        total = total * factors[:, :, None] * factors[:, None, :] + absent[:, :, None] + absent[:, None, :]
+        chances, rows = p_values(displacements, total), shape.epoch.survey.observations
+        unsighted = set(shape.stations) - {*rows.target, *rows.back}
+
+        def role(row: int) -> PointRole:
+            is_named = any(shape.ids[row] in names for names in self.named)
+            return "reference" if is_named else "station" if row in unsighted else "target"
+
+        return [
             Position(
-                name,
-                observed_at,
-                role,
-                position[row],
-                sd[row],
-                vector,
+                shape.ids[row],
+                self.tracking.observed_at,
+                role(row),
+                self.places[row],
+                self._given_sd[row] * factors[row],
+                self._given_sd[row],
+                Vector(displacements[row] + 0.0, total[row]),
                 float(chances[row]),
                 bool(checked[row]),
-                False,
+                bool(weak[row]),
             )
-        )
-    return positions
+            for row in np.flatnonzero(kept).tolist()
+        ]
+
+    def _on_the_control(self, zero: Zero) -> tuple[list[str], list[str]]:
+        """The remarks on an epoch that is held, and the points that hold it."""
+        epoch, ids = self._shape.epoch, np.array(self._shape.ids, dtype=object)
+        holds = ((epoch.model.fixed & epoch.observed) | (epoch.control >= 0)).any(axis=1)
+        rows, outlier = epoch.model.equations.rows, epoch.adjustment.tests.outlier
+        ends = np.where(rows.target >= 0, rows.target, rows.station)[outlier]
+        remarks = [
+            "Its observations hardly tie the control together, so that is held, and shows no movement."
+        ] * zero.is_held
+        if doubted := ids[holds & np.isin(np.arange(len(ids)), ends)].tolist():
+            remarks.append(f"Observations of {listing(doubted)} do not fit. Held control may have moved.")
+        return remarks, ids[holds].tolist()
+
+    def _remarks(self, connection: Connection, is_zero: bool) -> list[str]:
+        found, counts = [], connection.references.sum(axis=0)
+        if ((counts > 0) & (counts < FEWEST_TO_CHECK)).any():
+            found.append("Its reference points are too few to check each other, so the datum is unchecked.")
+        scale, sd = connection.scale or (0.0, 0.0)
+        if not is_zero and abs(scale) > max(_CLEAR_SCALE * sd, _NOTABLE_SCALE):
+            is_applied = "scale" in connection.laid.motions or "size" in connection.laid.motions
+            fate = "is taken out" if is_applied else "is not applied"
+            found.append(
+                f"Its reference points suggest a change of scale of {1e6 * scale:+.0f} ppm, which {fate}."
+            )
+        return found
+
+
+def _triple(row: FloatArray) -> Triple:
+    return [value if np.isfinite(value) else None for value in row.tolist()]

@@ -20,6 +20,7 @@ class Position:
     role: PointRole
     coordinates: FloatArray
     sd: FloatArray  # of the coordinates: this epoch's noise alone
+    given_sd: FloatArray  # the same by the sd of the observations, whatever the series has shown
     displacement: Vector
     p_value: float  # NaN where there is no verdict
     checked: bool  # no single wrong observation could explain it
@@ -33,6 +34,7 @@ class Position:
             self,
             coordinates=np.where(own, self.coordinates, far.coordinates),
             sd=np.where(own, self.sd, far.sd),
+            given_sd=np.where(own, self.given_sd, far.given_sd),
             displacement=Vector(np.where(own, shift.value, far.displacement.value), covariance),
         )
 
@@ -40,7 +42,15 @@ class Position:
         covariance = self.displacement.covariance
         spread = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
         numbers = np.concatenate(
-            [self.coordinates, self.sd, self.displacement.value, spread, covariance[_ABOVE], [self.p_value]]
+            [
+                self.coordinates,
+                self.sd,
+                self.given_sd,
+                self.displacement.value,
+                spread,
+                covariance[_ABOVE],
+                [self.p_value],
+            ]
         )
         row = {
             name: None if value != value else value
@@ -51,15 +61,16 @@ class Position:
     @classmethod
     def from_row(cls, row: Mapping[Any, Any]) -> Self:
         numbers = np.array([row[name] for name in _NUMBERS], dtype=float)
-        coordinates, sd, value, spread, above = numbers[:15].reshape(5, 3)
+        coordinates, sd, given_sd, value, spread, above = numbers[:18].reshape(6, 3)
         covariance = np.diag(spread**2)
         covariance[_ABOVE] = covariance[_ABOVE[::-1]] = above
         others = {name: row[name] for name in _OTHERS}
         return cls(
             coordinates=coordinates,
             sd=sd,
+            given_sd=given_sd,
             displacement=Vector(value, covariance),
-            p_value=numbers[15],
+            p_value=numbers[18],
             **others,
         )
 
@@ -67,6 +78,6 @@ class Position:
 _ABOVE = np.triu_indices(3, 1)
 _OTHERS = ("point", "observed_at", "role", "checked", "weak")
 _NUMBERS = (
-    *(f"{prefix}{axis}" for prefix in ("", "sd_", "d", "sd_d") for axis in "xyz"),
+    *(f"{prefix}{axis}" for prefix in ("", "sd_", "given_sd_", "d", "sd_d") for axis in "xyz"),
     *("cov_dxdy", "cov_dxdz", "cov_dydz", "p_value"),
 )

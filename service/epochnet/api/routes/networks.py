@@ -1,6 +1,5 @@
 """Networks and their points."""
 
-from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Response
@@ -10,10 +9,10 @@ from epochnet.api import answers, forms
 from epochnet.api.calls import Number, Pages, Reader, Revision, Writer
 from epochnet.api.requests import NetworkChanges, NewNetwork, PointFiles, RoleName
 from epochnet.intake import read_files
-from epochnet.model.errors import InputError
 from epochnet.model.survey import Points
 from epochnet.store import changes, networks, surveys, tables, uploads
-from epochnet.store.axes import has_axes, turned
+from epochnet.store.axes import has_axes, points_turned
+from epochnet.store.filling import points_of
 from epochnet.store.records import Network
 
 router = APIRouter(prefix="/v1/networks", tags=["networks"])
@@ -24,7 +23,9 @@ def _settings_and_points(call: Writer, body: NetworkChanges) -> tuple[dict[str, 
     if "points" not in body.model_fields_set:
         return settings, None
     uploads.check_count(len(body.points), "points", call.settings)
-    columns = {axis: [getattr(point, axis) for point in body.points] for axis in "xyz"}
+    columns = {
+        key: [getattr(point, key) for point in body.points] for key in (*"xyz", "sd_x", "sd_y", "sd_z")
+    }
     columns["point"] = [point.id for point in body.points]
     columns["role"] = [None if one.x is None and one.z is not None else one.role for one in body.points]
     columns["height_role"] = [one.height_role or (None if one.z is None else one.role) for one in body.points]
@@ -85,17 +86,11 @@ def upload_network_points(
     survey = read_files(
         body.files, uploads.read_options(network, body.fields.read_options), need_observations=False
     )
-    if len(survey.observations):
-        raise InputError(
-            f"{survey.place(0)}: a network keeps no observations or weighted points. Put those in its "
-            f"campaigns."
-        )
-    uploads.check_count(len(survey.points), "points", call.settings)
+    uploads.check_count(len(points := points_of(survey)), "points", call.settings)
     if not has_axes(survey):
-        return _revise(call, name, {}, survey.points)
+        return _revise(call, name, {}, points)
     axes = network.axes or survey.frame.axes
-    coordinates = turned(survey.points.coordinates, survey.frame.axes, axes)
-    return _revise(call, name, {"axes": axes}, replace(survey.points, coordinates=coordinates))
+    return _revise(call, name, {"axes": axes}, points_turned(points, survey.frame.axes, axes))
 
 
 def _set_archived(call: Writer, name: str, archived: bool) -> Response:

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 
 from epochnet.model.errors import nearest_name
 from epochnet.monitoring.channels.points import Points
+from epochnet.monitoring.channels.scale import Scale
 from epochnet.monitoring.channels.source import Reach, Source
 from epochnet.monitoring.options import settings_of
 from epochnet.series.channel import VIEWS, Channel, View
@@ -21,7 +22,7 @@ from epochnet.store.errors import NotFoundError
 from epochnet.store.monitoring import epochs
 from epochnet.store.records import Network
 
-SOURCES: list[type[Source]] = [Points]
+SOURCES: list[type[Source]] = [Points, Scale]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from epochnet.analysis.tracking.baseline import FEWEST_FOR_A_MEAN
 from epochnet.monitoring.channels.source import Reach, Source
 from epochnet.monitoring.options import DISPLACEMENTS, Limits
 from epochnet.series.channel import Channel
 from epochnet.series.habits import MOST_REMEMBERED
 from epochnet.series.rule import LEVELS
 from epochnet.series.samples import Samples
-from epochnet.store.monitoring import displacements, epochs, positions
+from epochnet.store.monitoring import displacements, epochs, monitors, positions
 from epochnet.store.monitoring.positions import Choice
 from epochnet.store.monitoring.records import Epoch
 
@@ -93,10 +94,28 @@ class Points(Source):
             found = {point: self._of_point(point, period, "xz", reach, ahead) for point in points}
         else:
             found = self._up_to_the_present(points, period, reach, ahead)
+        if not reach.whole_future:
+            found |= {point: found[point][:0] for point in self._unsettled(found)}
         return {
             one.name: part_of(found[one.point or ""], one.quantity, self._limits_of(one.point))
             for one in channels
         }
+
+    def _unsettled(self, found: Mapping[str, Samples]) -> list[str]:
+        """The points whose baseline has just begun, so that one cycle's errors are in all their values."""
+        if not self.settings.has_baseline:
+            return []
+        zero = epochs.of_campaign(
+            self.connection, monitors.of(self.connection, self.network.id).reference_campaign_id
+        )
+        kept = epochs.memory_of(self.connection, zero).zero if zero else None
+        if kept is None or kept.mean.settled is None:
+            return []
+        return [
+            point
+            for point in found.keys() - set(kept.mean.settled)
+            if len(found[point]) < 2 * FEWEST_FOR_A_MEAN
+        ]
 
     def _news_from_the_future(self, horizon: datetime) -> list[Epoch]:
         """Such an epoch counts only until one with a sound date has come after it."""

@@ -1,11 +1,12 @@
 """What happened to a network, apart from movement. Some events change how its series are computed."""
 
+from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 from typing import Literal
 
 from sqlalchemy import Connection
 
-from epochnet.analysis.tracking.assessment import Replacement
+from epochnet.analysis.tracking.origins import Replacement
 from epochnet.jobs.records import PIPELINE
 from epochnet.model.errors import InputError
 from epochnet.store import campaigns
@@ -18,7 +19,15 @@ from epochnet.store.monitoring.records import Epoch, Event
 from epochnet.store.records import Network
 
 Stated = Literal["prism_replaced", "new_reference", "note"]
-Kind = Literal["prism_replaced", "new_reference", "note", "zero_epoch", "reprocessed"]
+Kind = Literal[
+    "prism_replaced",
+    "new_reference",
+    "note",
+    "zero_epoch",
+    "reprocessed",
+    "reference_left",
+    "reference_returned",
+]
 
 _TICK = timedelta(microseconds=1)
 
@@ -94,6 +103,36 @@ def note_zero(connection: Connection, zero: Epoch) -> None:
             PIPELINE,
             note,
             campaign=zero.campaign,
+        )
+
+
+def note_membership(
+    connection: Connection, epoch: Epoch, before: Collection[str], after: Mapping[str, str]
+) -> None:
+    """The points that were out of the datum before the epoch, and those out after it, with their parts."""
+    news = {
+        ("reference_left", point): f"It disagrees with the others in {part}, and no longer carries the datum."
+        for point, part in after.items()
+        if point not in before
+    }
+    news |= {
+        ("reference_returned", point): "It carries the datum again." for point in before if point not in after
+    }
+    for event in events.of_campaign(
+        connection, epoch.network_id, epoch.campaign, "reference_left", "reference_returned"
+    ):
+        if news.pop((event.kind, event.point or ""), None) is None:
+            events.withdraw(connection, event)
+    for (kind, point), note in news.items():
+        events.add(
+            connection,
+            epoch.network_id,
+            kind,
+            epoch.observed_at,
+            PIPELINE,
+            note,
+            point=point,
+            campaign=epoch.campaign,
         )
 
 

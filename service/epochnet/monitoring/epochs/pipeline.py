@@ -20,6 +20,7 @@ from epochnet.monitoring.alarms import blindness, evaluation, failures
 from epochnet.monitoring.alarms.log import Log
 from epochnet.monitoring.epochs import backlog, events
 from epochnet.monitoring.epochs.placing import Outcome, Placing
+from epochnet.monitoring.epochs.zero import Baseline
 from epochnet.monitoring.options import settings_of
 from epochnet.store import campaigns, networks, results
 from epochnet.store.database import Database
@@ -77,19 +78,25 @@ def _add_epoch(log: Log, job: Attempt, revision_id: int, outcome: Outcome) -> Ep
         compared_with_id=outcome.base_id,
         observed_at=campaign.observed_at,
         status="weak" if found.weakness else "sound",
-        cause=found.weakness or found.remark,
+        cause=found.weakness or " ".join(found.remarks) or None,
         axes=outcome.axes,
         datum_points=found.datum_points,
         measures="".join(axis for axis, flags in zip("xyz", known.T, strict=True) if flags.any()),
-        stations=sorted(outcome.stations),
+        stations=found.stations,
+        memory=found.memory.to_dict(),
+        scale_ppm=found.scale and 1e6 * found.scale[0],
+        sd_scale_ppm=found.scale and 1e6 * found.scale[1],
     )
     positions.add(connection, epoch, found.positions, settings_of(log.network).alpha)
+    left = outcome.before.membership.left
+    events.note_membership(connection, epoch, left, left if found.weakness else found.memory.membership.left)
     is_news = before is None or before.status == "failed" or before.campaign_revision_id != revision_id
     if outcome.base_id == epoch.campaign_id:
         _make_the_zero(log, epoch, is_news)
     else:
         _redo_what_rests_on(log, epoch, outcome)
-        _judge(log, epoch, outcome, is_news)
+        if not _orders_a_better_zero(log, epoch, is_news):
+            _judge(log, epoch, outcome, is_news)
     return epoch
 
 
@@ -117,6 +124,21 @@ def _redo_what_rests_on(log: Log, epoch: Epoch, outcome: Outcome) -> None:
         waiting.add_beyond(epoch, backward)
     elif outcome.newcomers:
         waiting.add_beyond(epoch, backward, outcome.newcomers)
+
+
+def _orders_a_better_zero(log: Log, epoch: Epoch, is_news: bool) -> bool:
+    """If its baseline has grown. The epoch is then judged once it has been compared with that."""
+    connection, settings = log.connection, settings_of(log.network)
+    zero = epochs.of_campaign(connection, monitors.of(connection, epoch.network_id).reference_campaign_id)
+    waiting = Backlog(connection, epoch.network_id, log.quiet)
+    if zero is None or not settings.has_baseline or waiting.has_epochs_to_redo():
+        return False
+    baseline = Baseline.of(connection, zero, settings)
+    if not (baseline.is_news and (is_news or not baseline.kept.revisions)):
+        return False
+    waiting.add(zero.campaign_id)
+    backlog.review_later(connection, epoch.network_id, epoch.observed_at, epoch.observed_at, log.quiet)
+    return True
 
 
 def _judge(log: Log, epoch: Epoch, outcome: Outcome, is_news: bool) -> None:

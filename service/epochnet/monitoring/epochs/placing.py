@@ -8,48 +8,48 @@ from functools import cached_property, lru_cache
 import numpy as np
 from sqlalchemy import Connection
 
-from epochnet.analysis.deformation.epochs import Epoch as Adjusted
-from epochnet.analysis.tracking import ties
-from epochnet.analysis.tracking.assessment import (
-    Assessment,
-    Base,
-    DatumSettings,
-    as_reference,
-    assess,
-    stations_of,
-)
+from epochnet.analysis.tracking import noise
+from epochnet.analysis.tracking.assessment import Assessment, DatumSettings, Tracking
+from epochnet.analysis.tracking.memory import Mean, Memory, Zero
+from epochnet.analysis.tracking.origins import Past
 from epochnet.analysis.tracking.positions import Position
 from epochnet.jobs.execute import compute
+from epochnet.model.arrays import FloatArray
 from epochnet.model.errors import EpochnetError
 from epochnet.model.frame import Axes
 from epochnet.model.result import Result
 from epochnet.monitoring.epochs import events
+from epochnet.monitoring.epochs.zero import Baseline
 from epochnet.monitoring.options import settings_of
 from epochnet.store import results
 from epochnet.store.database import Database
-from epochnet.store.monitoring import alarms, epochs, monitors, positions
+from epochnet.store.monitoring import alarms, displacements, epochs, monitors, positions
 from epochnet.store.monitoring.positions import Choice
 from epochnet.store.monitoring.records import Epoch
 from epochnet.store.records import Campaign, Network
 
 _MISDATED = timedelta(days=3_653)  # before the zero. A logger that has lost its clock starts in 1970 or 2000.
+_SAME_FRAME = 1e-3  # metres
+_STATIONS_IN_TURN = 4  # that may each send epochs of their own, among which a point's noise is still found
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     assessment: Assessment
     axes: Axes
-    stations: list[str]
     base_id: int  # the campaign that it was compared with: its own, if it is the zero
+    before: Memory  # of the epoch that it follows
     newcomers: Sequence[str] = ()  # the points whose series start with it
 
 
 class Placing:
     def __init__(self, database: Database, network: Network, campaign: Campaign, result: Result) -> None:
-        self._database, self._network, self._campaign, self._result = database, network, campaign, result
-        self._settings, self._time = settings_of(network), campaign.observed_at
-        self._datum = DatumSettings(self._settings.reference_points, self._settings.free_scale)
-        self._adjusted = ties.epoch_of(result)
+        self._database, self._network, self._campaign = database, network, campaign
+        self._settings, self._time = (settings := settings_of(network)), campaign.observed_at
+        self._datum = DatumSettings(
+            settings.reference_points, settings.free_scale, settings.hold_control, settings.temporary_points
+        )
+        self._tracking = Tracking(result, self._time, network.axes or result.header["axes"], self._datum)
         with database.reading() as connection:
             self._zero = epochs.of_campaign(
                 connection, monitors.of(connection, network.id).reference_campaign_id
@@ -60,11 +60,9 @@ class Placing:
     def outcome(self) -> Outcome:
         """Unless one is chosen, the zero is the earliest sound epoch."""
         zero = self._zero
-        if (
-            zero is None
-            or zero.campaign_id == self._campaign.id
-            or self._campaign.name == self._settings.reference
-        ):
+        if zero and zero.campaign_id == self._campaign.id:
+            return self._as_the_same_zero(zero)
+        if zero is None or self._campaign.name == self._settings.reference:
             return self._as_zero
         if not self._would_be_a_better_zero(zero):
             return self._compared(zero)
@@ -84,12 +82,13 @@ class Placing:
 
     def _would_be_a_better_zero(self, zero: Epoch) -> bool:
         if zero.campaign == self._settings.reference or (
-            self._time >= zero.observed_at and zero.cause is None
+            self._time >= zero.observed_at and zero.status == "sound"
         ):
             return False
-        own = self._as_zero.assessment
-        mine = bool(own.weakness), bool(own.weakness or own.remark), self._time
-        return mine < (zero.status == "weak", zero.cause is not None, zero.observed_at)
+        return (bool(self._as_zero.assessment.weakness), self._time) < (
+            zero.status == "weak",
+            zero.observed_at,
+        )
 
     def _objection_to_a_new_zero(self, zero: Epoch) -> str | None:
         if self._in_alarm:
@@ -100,32 +99,70 @@ class Placing:
 
     @cached_property
     def _as_zero(self) -> Outcome:
-        axes = self._network.axes or self._adjusted.survey.frame.axes
-        own = as_reference(self._adjusted, self._result, self._time, axes, self._datum)
-        return Outcome(own, axes, stations_of(self._adjusted), self._campaign.id)
+        mean = Mean(settled=() if self._settings.has_baseline else None)
+        return Outcome(self._tracking.as_zero(mean), self._tracking.axes, self._campaign.id, Memory())
+
+    def _as_the_same_zero(self, zero: Epoch) -> Outcome:
+        """The baseline's positions serve for its mean, unless the zero has come out in another frame."""
+        with self._database.reading() as connection:
+            old = positions.of_epoch(connection, zero)
+            new = [one for one in self._as_zero.assessment.positions if one.point in old]
+            changes = [
+                np.nan_to_num(np.abs(one.coordinates - old[one.point].coordinates)).max() for one in new
+            ]
+            if not (self._settings.has_baseline and changes) or np.median(changes) > _SAME_FRAME:
+                return self._as_zero
+            mean = Baseline.of(connection, zero, self._settings).mean(self._in_alarm)
+        return replace(self._as_zero, assessment=self._tracking.as_zero(mean))
 
     def _compared(self, zero: Epoch) -> Outcome:
+        tracking = self._tracking
+        tracking = tracking if zero.axes in (None, tracking.axes) else replace(tracking, axes=zero.axes)
         with self._database.reading() as connection:
             base = events.base_for(connection, zero, self._time)
-            at_base, before = positions.of_epoch(connection, base), self._before(connection, zero)
-            replacements = events.replacements(connection, zero.network_id)
-            job_id = results.find(connection, base.result_id or 0).job_id
-        axes = zero.axes or self._adjusted.survey.frame.axes
-        compared = Base(_recomputed(self._database, job_id), base.observed_at, at_base, axes)
-        found = assess(self._adjusted, self._time, compared, before, replacements, self._datum)
-        newcomers = [one.point for one in found.positions if not (one.weak or one.point in before)]
-        return Outcome(found, axes, stations_of(self._adjusted), base.campaign_id, newcomers)
+            is_forward = self._time < zero.observed_at
+            nearest = epochs.nearest_sound(
+                connection, zero.network_id, self._time, is_forward, self._campaign.id
+            )
+            kept, job_id = (
+                epochs.memory_of(connection, zero).zero,
+                results.find(connection, zero.result_id or 0).job_id,
+            )
+            memory = epochs.memory_of(connection, nearest or zero)
+            past = Past(
+                kept or Zero(),
+                positions.of_epoch(connection, base),
+                base.observed_at,
+                base == zero,
+                self._before(connection, nearest or zero, is_forward),
+                replace(memory, membership=Memory().membership) if nearest == base else memory,
+                events.replacements(connection, zero.network_id),
+                self._noise_factors(connection),
+            )
+        if kept is None:
+            past = replace(
+                past, zero=_recovered(self._database, job_id, zero.observed_at, tracking.axes, self._datum)
+            )
+        found = tracking.after(past)
+        newcomers = [one.point for one in found.positions if not (one.weak or one.point in past.before)]
+        return Outcome(found, tracking.axes, base.campaign_id, memory, newcomers)
 
-    def _before(self, connection: Connection, zero: Epoch) -> dict[str, Position]:
+    def _noise_factors(self, connection: Connection) -> dict[str, FloatArray]:
+        shape = self._tracking.published
+        stations = {shape.ids[row] for row in shape.stations}
+        last = epochs.newest(connection, self._network.id, _STATIONS_IN_TURN * noise.MOST, until=self._time)
+        alike = [one for one in last if stations.intersection(one.stations or ())]
+        chosen = (alike if len(alike) >= noise.FEWEST else last)[: noise.MOST]
+        if len(chosen) < noise.FEWEST:
+            return {}
+        found = displacements.in_epochs(connection, chosen, shape.ids, given=True)
+        return {point: noise.noise_factors(samples) for point, samples in found.items()}
+
+    def _before(self, connection: Connection, nearest: Epoch, is_forward: bool) -> dict[str, Position]:
         """Each point's nearest sound position on the way to the zero."""
-        is_forward = self._time < zero.observed_at
-        nearest = epochs.nearest_sound(connection, zero.network_id, self._time, is_forward, self._campaign.id)
-        found = {
-            name: one for name, one in positions.of_epoch(connection, nearest or zero).items() if not one.weak
-        }
-        for point, measured in zip(
-            self._adjusted.survey.points.ids, ties.measured(self._adjusted), strict=True
-        ):
+        found = {name: one for name, one in positions.of_epoch(connection, nearest).items() if not one.weak}
+        shape = self._tracking.published
+        for point, measured in zip(shape.ids, shape.measured, strict=True):
             for column, axis in ((0, "x"), (2, "z")):
                 lacks = measured[column] and (
                     point not in found or np.isnan(found[point].displacement.value[column])
@@ -150,10 +187,10 @@ def _beyond(time: datetime, forward: bool) -> Choice:
 
 def _remarked(outcome: Outcome, remark: str) -> Outcome:
     own = outcome.assessment
-    return replace(outcome, assessment=replace(own, remark=" ".join(filter(None, [own.remark, remark]))))
+    return replace(outcome, assessment=replace(own, remarks=[*own.remarks, remark]))
 
 
 @lru_cache(maxsize=16)
-def _recomputed(database: Database, job_id: int) -> Adjusted:
-    """A stored result lacks the covariance between points."""
-    return ties.epoch_of(compute(database, job_id))
+def _recovered(database: Database, job_id: int, time: datetime, axes: Axes, settings: DatumSettings) -> Zero:
+    """What a zero of release 0.1.0 did not keep."""
+    return Tracking(compute(database, job_id), time, axes, settings).as_zero(Mean()).memory.zero or Zero()

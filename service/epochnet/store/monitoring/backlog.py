@@ -112,6 +112,12 @@ class Backlog:
                 return entry
         return None
 
+    def has_epochs_to_redo(self) -> bool:
+        """Whether any of its campaigns is in the series already."""
+        again = select(backlog.c.campaign_id).filter_by(network_id=self.network_id)
+        again = again.where(exists().where(epochs.c.campaign_id == backlog.c.campaign_id, STANDING))
+        return self.connection.scalar(again.limit(1)) is not None
+
     def count(self) -> int:
         counting = select(func.count()).select_from(backlog).filter_by(network_id=self.network_id)
         return self.connection.execute(counting).scalar_one()

@@ -26,10 +26,17 @@ _NUMBERS = (
 _MATRIX = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
 
 
-def in_epochs(connection: Connection, found: Sequence[Epoch], points: Collection[str]) -> dict[str, Samples]:
-    """Of each of the points, in those of the epochs that gave it a verdict."""
+def in_epochs(
+    connection: Connection, found: Sequence[Epoch], points: Collection[str], *, given: bool = False
+) -> dict[str, Samples]:
+    """Of each of the points, in those of the epochs that gave it a verdict. `given`: with the given sd."""
     times = {epoch.id: epoch.observed_at.timestamp() for epoch in found}
-    query = select(sightings.c.point, *_NUMBERS).where(
+    columns = (
+        (*_NUMBERS[:6], *sightings.c["given_sd_x", "given_sd_y", "given_sd_z"], *_NUMBERS[9:])
+        if given
+        else _NUMBERS
+    )
+    query = select(sightings.c.point, *columns).where(
         among(connection, sightings.c.epoch_id, times),
         among(connection, sightings.c.point + "", points),  # so that the planner starts from the epochs
         sightings.c.p_value.is_not(None),

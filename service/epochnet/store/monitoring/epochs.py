@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 from sqlalchemy import ColumnElement, Connection, Text, and_, cast, func, or_, select
 
+from epochnet.analysis.tracking.memory import Memory
 from epochnet.store.database import among, insert_row, now, read_all, read_first, read_one
 from epochnet.store.monitoring.records import Epoch, EpochStatus, SetUp
 from epochnet.store.monitoring.tables import epochs
@@ -26,6 +27,7 @@ _BASE = campaigns.alias("base")
 _LISTED: Query = select(
     campaigns.c.name.label("campaign"),
     *epochs.c["observed_at", "status", "cause", "result_id", "datum_points", "created_at", "withdrawn_at"],
+    *epochs.c["scale_ppm", "sd_scale_ppm"],
     _BASE.c.name.label("compared_with"),
 ).select_from(NAMED.outerjoin(_BASE, _BASE.c.id == epochs.c.compared_with_id))
 _SET_UP = cast(epochs.c.stations, Text)
@@ -100,6 +102,34 @@ def newest(
     query = query.where(epochs.c.status == status if status else _PLACED)
     query = query if named is None else query.where(campaigns.c.name.in_(named))
     return read_all(connection, Epoch, query.order_by(*_NEWEST_FIRST).limit(count))
+
+
+def scales(
+    connection: Connection,
+    network_id: int,
+    count: int | None,
+    since: datetime | None = None,
+    until: datetime | None = None,
+    as_of: datetime | None = None,
+) -> list[Epoch]:
+    """Those whose reference points suggest a scale. Newest first."""
+    query = during(_of(network_id, as_of), epochs.c.observed_at, since, until)
+    return read_all(
+        connection, Epoch, query.where(epochs.c.scale_ppm.is_not(None)).order_by(*_NEWEST_FIRST).limit(count)
+    )
+
+
+def built_on(connection: Connection, zero: Epoch, count: int, until: datetime) -> list[Epoch]:
+    """The first sound ones after the zero that were compared with it."""
+    query = _of(zero.network_id).where(
+        epochs.c.status == "sound", epochs.c.compared_with_id == zero.campaign_id, epochs.c.id != zero.id
+    )
+    query = during(query, epochs.c.observed_at, zero.observed_at, until)
+    return read_all(connection, Epoch, query.order_by(*epochs.c["observed_at", "campaign_id"]).limit(count))
+
+
+def memory_of(connection: Connection, epoch: Epoch) -> Memory:
+    return Memory.from_dict(connection.scalar(select(epochs.c.memory).filter_by(id=epoch.id)))
 
 
 def present(connection: Connection, network_id: int) -> Epoch | None:

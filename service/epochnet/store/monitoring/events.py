@@ -40,6 +40,11 @@ def standing(connection: Connection, network_id: int, *kinds: str) -> list[Event
     return read_all(connection, Event, query.order_by(events.c.id))
 
 
+def of_campaign(connection: Connection, network_id: int, campaign: str, *kinds: str) -> list[Event]:
+    query = select(events).filter_by(network_id=network_id, campaign=campaign)
+    return read_all(connection, Event, query.where(events.c.kind.in_(kinds), _STANDS))
+
+
 def listed(
     connection: Connection,
     network: Network,

@@ -60,6 +60,8 @@ class Epoch(NamedTuple):
     axes: Axes | None
     measures: str | None
     stations: list[str] | None
+    scale_ppm: float | None
+    sd_scale_ppm: float | None
 
 
 class SetUp(NamedTuple):

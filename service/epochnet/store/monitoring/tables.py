@@ -88,7 +88,8 @@ epochs = Table(  # a version of what monitoring made of a campaign
     *required(DOCUMENT, "datum_points"),
     *optional(UtcTime, "withdrawn_at"),
     *optional(Text, "measures"),  # "xy", "z" or "xyz"
-    *optional(DOCUMENT, "stations"),
+    *optional(DOCUMENT, "stations", "memory"),  # memory: what the epochs that build on it need
+    *optional(Double, "scale_ppm", "sd_scale_ppm"),
     Index(None, "network_id", "observed_at"),
     Index(
         "uq_epochs_standing",
@@ -105,7 +106,9 @@ sightings = Table(  # a point's position in an epoch
     link("network_id", "networks"),
     *required(UtcTime, "observed_at"),
     *optional(Double, "x", "y", "z", "sd_x", "sd_y", "sd_z", "dx", "dy", "dz", "sd_dx", "sd_dy", "sd_dz"),
-    *optional(Double, "cov_dxdy", "cov_dxdz", "cov_dydz", "p_value"),
+    *optional(
+        Double, "cov_dxdy", "cov_dxdz", "cov_dydz", "p_value", "given_sd_x", "given_sd_y", "given_sd_z"
+    ),
     *optional(Boolean, "moved"),
     *required(Boolean, "checked", "weak"),
     *required(Text, "role"),
