@@ -115,13 +115,19 @@ class Client:
         observed_at: Time = None,
         note: str = "",
         revise: bool = False,
+        one_epoch: bool = False,
         **read_options: Any,
     ) -> Json:
-        """Store files, a folder or one Survey as a campaign or, with `revise`, as its next revision."""
+        """Store files, a folder or one Survey as a campaign or, with `revise`, as its next revision.
+
+        Files with several cycles give a campaign for each, unless they are rounds of `one_epoch`. The answer
+        is the first, and lists the rest as "other_campaigns".
+        """
         from epochnet.formats.exports.survey_json import survey_to_dict
 
         path = f"{_at(network)}/campaigns" + (f"/{_step(campaign)}/revisions" if revise else "")
         fields = {"observed_at": _plain(observed_at), "note": note} | ({} if revise else {"name": campaign})
+        fields |= {"one_epoch": True} if one_epoch else {}
         paths = [file for file in files if isinstance(file, str | os.PathLike)]
         if not paths or len(paths) < len(files):
             if len(files) > 1:

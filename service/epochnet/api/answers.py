@@ -88,6 +88,10 @@ class Campaign(_Made):
     archived_at: datetime | None
 
 
+class Uploaded(Campaign):
+    other_campaigns: list[Campaign]
+
+
 class Observation(_Answer):
     """As it was read, in metres and radians."""
 

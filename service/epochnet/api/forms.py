@@ -32,7 +32,10 @@ class Received(Generic[Fields]):
     def content(self) -> Any:
         """The same for the same upload, whatever boundary its form had."""
         files = [(file.name, hashlib.sha256(file.content).hexdigest()) for file in self.files]
-        return [self.fields.model_dump(exclude={"survey"}), files]
+        fields = self.fields.model_dump(exclude={"survey"})
+        if not fields.get("one_epoch"):  # so that a key from before that option still finds its answer
+            fields.pop("one_epoch", None)
+        return [fields, files]
 
 
 def receiving(shape: type[Fields]) -> Callable[..., Awaitable[Received[Fields]]]:

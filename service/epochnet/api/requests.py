@@ -60,11 +60,12 @@ class NewRevision(PointFiles):
         examples=["2026-01-05T10:00Z"],
     )
     note: str = Field("", max_length=10_000)
+    one_epoch: bool = Field(False, description="Take the cycles in the files as rounds of one epoch.")
     survey: dict[str, Any] | None = Field(None, description="In place of files: a survey in epochnet's JSON.")
 
 
 class NewCampaign(NewRevision):
-    """One epoch of a network."""
+    """One epoch of a network, or one for each cycle in the files."""
 
     name: _Name
 

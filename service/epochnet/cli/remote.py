@@ -50,26 +50,19 @@ def upload_points(network: str, files: Sequence[str], **values: Any) -> None:
 @click.option("--observed-at", help="Such as 2026-01-05T10:00Z. By default the first time in the files.")
 @click.option("--note", default="")
 @click.option("--revise", is_flag=True, help="Correct a campaign that exists.")
-def upload(
-    network: str,
-    campaign: str,
-    files: Sequence[str],
-    observed_at: str | None,
-    note: str,
-    revise: bool,
-    **values: Any,
-) -> None:
-    """Store files, or a folder, as a campaign."""
-    options = given(ReadOptions, values)
-    stored = connect().upload(
-        network, campaign, *files, observed_at=observed_at, note=note, revise=revise, **options
-    )
-    for warning in stored["warnings"]:
+@click.option("--one-epoch", is_flag=True, help="Take the cycles in the files as rounds of one epoch.")
+def upload(network: str, campaign: str, files: Sequence[str], **values: Any) -> None:
+    """Store files, or a folder, as a campaign. Files with several cycles give a campaign for each."""
+    fields = {name: values[name] for name in ("observed_at", "note", "revise", "one_epoch")}
+    first = connect().upload(network, campaign, *files, **fields, **given(ReadOptions, values))
+    stored = [first, *first.get("other_campaigns", ())]
+    for warning in dict.fromkeys(warning for one in stored for warning in one["warnings"]):
         click.echo(f"Warning: {warning}", err=True)
-    click.echo(
-        f'Stored campaign "{campaign}", revision {stored["revision"]}, observed at {stored["observed_at"]}: '
-        f"{stored['point_count']} points, {stored['observation_count']} observations."
-    )
+    for one in stored:
+        click.echo(
+            f'Stored campaign "{one["name"]}", revision {one["revision"]}, observed at {one["observed_at"]}: '
+            f"{one['point_count']} points, {one['observation_count']} observations."
+        )
 
 
 @client.group()

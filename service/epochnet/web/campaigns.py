@@ -12,10 +12,12 @@ from epochnet.formats.options import ReadOptions
 from epochnet.formats.source import InputFile
 from epochnet.formats.text import opening
 from epochnet.model.errors import InputError
+from epochnet.monitoring import uploading
 from epochnet.reports.plans import survey_figures
 from epochnet.reports.survey import survey_sections
 from epochnet.store import campaigns, results, times, uploads
 from epochnet.store.paging import Paging
+from epochnet.store.records import Network
 from epochnet.web import forms
 from epochnet.web.routing import Pages
 from epochnet.web.tables import brief_tables, paged_table
@@ -76,28 +78,37 @@ def upload(visit: Visit, name: str) -> Response:
     with visit.database.reading() as connection:
         network, corrected = visit.network(connection, name), visit.asked("correct")
         latest = campaigns.find(connection, network, corrected) if corrected else None
-        if latest:
-            files, options = (
-                files or campaigns.original_files(connection, latest),
-                latest.read_options | options,
-            )
-    text = visit.sent("observed_at")
-    stated = times.instant("The time", text, network.time_zone) if text else latest and latest.observed_at
-    read = uploads.read_upload(network, files, options, visit.settings, visit.database)
+    text, note = visit.sent("observed_at"), visit.sent("note")[:10_000]
+    stated = times.instant("The time", text, network.time_zone) if text else None
+    one_epoch = bool(visit.sent("one_epoch"))
+    reading = uploading.Reading(visit.database, visit.settings, network, options, one_epoch)
+    if latest is None:
+        drafts = reading.drafts(files, stated)
+        return _store(visit, network, visit.sent("name") or PurePosixPath(files[0].name).stem, drafts, note)
+    read = reading.correction(latest, files)
+    with visit.database.writing() as connection:
+        made = uploading.revise(connection, network, latest, read, stated, note, visit.by)
+        visit.record(connection, network.id, "campaign.revised", f"{made.name}, revision {made.revision}")
+    return go(url("networks", name, "campaigns", made.name))
+
+
+def _store(
+    visit: Visit, network: Network, name: str, drafts: Sequence[uploading.Draft], note: str
+) -> Response:
+    """One epoch leads to its page. Several cycles get a page that lists them."""
     try:
-        observed_at = stated or uploads.time_of(read.survey)
+        if drafts[0].observed_at is None:
+            uploads.time_of(drafts[0].upload.survey)
     except InputError:
         raise InputError('The files hold no times. Fill in "Observed at".') from None
     with visit.database.writing() as connection:
-        note = visit.sent("note")[:10_000]
-        if latest:
-            made = campaigns.revise(connection, network, latest, read, observed_at, note, visit.by)
-            visit.record(connection, network.id, "campaign.revised", f"{made.name}, revision {made.revision}")
-        else:
-            title = visit.sent("name") or PurePosixPath(files[0].name).stem
-            made = campaigns.create(connection, network, title, read, observed_at, note, visit.by)
+        stored = uploading.store(connection, network, name, drafts, note, visit.by)
+        for made in stored.campaigns:
             visit.record(connection, network.id, "campaign.created", made.name)
-    return go(url("networks", name, "campaigns", made.name))
+    if len(drafts) == 1:
+        return go(url("networks", network.name, "campaigns", name))
+    warnings = [*stored.remarks, *stored.campaigns[0].warnings]
+    return visit.show("uploaded.html", network=network, campaigns=stored.campaigns, warnings=warnings)
 
 
 @router.page("/networks/{name}/campaigns/{campaign}")

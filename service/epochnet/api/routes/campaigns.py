@@ -10,11 +10,20 @@ from epochnet.api import answers, forms
 from epochnet.api.calls import Call, Number, Pages, Period, Reader, Revision, Writer
 from epochnet.api.forms import Received, receiving
 from epochnet.api.requests import LARGEST_NUMBER, NewCampaign, NewRevision, RoleName
-from epochnet.store import campaigns, networks, results, surveys, tables, times, uploads
+from epochnet.monitoring import uploading
+from epochnet.store import campaigns, networks, results, surveys, tables, times
 from epochnet.store.monitoring import monitors
 from epochnet.store.records import Campaign
 
 router = APIRouter(prefix="/v1/networks/{name}/campaigns", tags=["campaigns"])
+
+# The answer to an upload is documented as the Campaign that it was released as, with one field more.
+_OTHERS = {
+    "type": "array",
+    "items": {"$ref": "#/components/schemas/Campaign"},
+    "description": "Those of the later cycles, if the files hold several.",
+}
+_UPLOADED = {"content": {"application/json": {"schema": {"properties": {"other_campaigns": _OTHERS}}}}}
 
 
 def _campaign(
@@ -23,25 +32,33 @@ def _campaign(
     return campaigns.find(connection, call.network(connection, name), campaign, revision)
 
 
-@router.post("", status_code=201, response_model=answers.Campaign, openapi_extra=forms.described(NewCampaign))
+@router.post(
+    "",
+    status_code=201,
+    response_model=answers.Campaign,
+    responses={201: _UPLOADED},
+    openapi_extra=forms.described(NewCampaign),
+)
 def create_campaign(
     call: Writer, name: str, body: Annotated[Received[NewCampaign], Depends(receiving(NewCampaign))]
 ) -> Response:
-    """Read the files and store them as one epoch. If they are refused, nothing is stored."""
+    """Read the files and store an epoch for each cycle in them. If they are refused, nothing is stored."""
     if first := call.repeated(body.content, 201):
         return first
     with call.database.reading() as connection:
         network, given = call.network(connection, name), body.fields
-    stated = given.observed_at and times.instant("observed_at", given.observed_at, network.time_zone)
-    upload = uploads.read_upload(network, body.files, given.read_options, call.settings, call.database)
-    observed_at = stated or uploads.time_of(upload.survey)
+    stated = times.instant("observed_at", given.observed_at, network.time_zone) if given.observed_at else None
+    reading = uploading.Reading(call.database, call.settings, network, given.read_options, given.one_epoch)
+    drafts = reading.drafts(body.files, stated)
 
-    def work(connection: Connection) -> Campaign:
-        made = campaigns.create(connection, network, given.name, upload, observed_at, given.note, call.by)
-        call.record(connection, network.id, "campaign.created", made.name)
-        return made
+    def work(connection: Connection) -> Any:
+        stored = uploading.store(connection, network, given.name, drafts, given.note, call.by)
+        for made in stored.campaigns:
+            call.record(connection, network.id, "campaign.created", made.name)
+        first, *others = stored.campaigns
+        return first._asdict() | {"warnings": [*stored.remarks, *first.warnings], "other_campaigns": others}
 
-    return call.commit(answers.Campaign, work, 201)
+    return call.commit(answers.Uploaded, work, 201)
 
 
 @router.get("", response_model=answers.Page[answers.Campaign])
@@ -76,16 +93,12 @@ def revise_campaign(
     with call.database.reading() as connection:
         network, given = call.network(connection, name), body.fields
         latest = campaigns.find(connection, network, campaign)
-        files = body.files or campaigns.original_files(connection, latest)
-    stated = given.observed_at and times.instant("observed_at", given.observed_at, network.time_zone)
-    upload = uploads.read_upload(
-        network, files, latest.read_options | given.read_options, call.settings, call.database
-    )
+    stated = times.instant("observed_at", given.observed_at, network.time_zone) if given.observed_at else None
+    reading = uploading.Reading(call.database, call.settings, network, given.read_options, given.one_epoch)
+    upload = reading.correction(latest, body.files)
 
     def work(connection: Connection) -> Campaign:
-        made = campaigns.revise(
-            connection, network, latest, upload, stated or latest.observed_at, given.note, call.by
-        )
+        made = uploading.revise(connection, network, latest, upload, stated, given.note, call.by)
         call.record(connection, network.id, "campaign.revised", f"{campaign}, revision {made.revision}")
         return made
 
