@@ -101,4 +101,6 @@ class NewBatch(JobSettings):
 
 class NewWebhook(_Body):
     url: str = Field(max_length=2_000, description="Its host must be allowed by an administrator.")
-    events: list[Event] | None = Field(None, min_length=1, max_length=20, description="By default all.")
+    events: list[Event] | None = Field(
+        None, min_length=1, max_length=20, description="By default all but epoch.processed."
+    )

@@ -24,6 +24,7 @@ Event = Literal[
     "alarm.lowered",
     "alarm.acknowledged",
     "alarm.cleared",
+    "epoch.processed",
 ]
 
 QUEUES: tuple[Queue, ...] = get_args(Queue)

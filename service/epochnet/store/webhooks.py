@@ -28,9 +28,11 @@ from epochnet.store.tables import deliveries, webhook_hosts, webhooks
 
 MOST_PER_NETWORK = 20
 SECRET_PREFIX = "whsec_"
+EPOCH_PROCESSED = "epoch.processed"  # so frequent that it goes only to a webhook that names it
 
 _ACTIVE = webhooks.c.archived_at.is_(None)
 _PENDING = deliveries.c.status == "pending"
+_ROUTINE = deliveries.c.event == EPOCH_PROCESSED
 
 
 def _host_and_port(url: str) -> tuple[str, int] | None:
@@ -111,9 +113,7 @@ def announce(
     connection: Connection, network_id: int, event: str, data: Callable[[], Mapping[str, Any]]
 ) -> None:
     """Put the event into the outbox, in the transaction that makes it true. `data` is called at need."""
-    listeners = [
-        hook for hook in _active(connection, network_id) if hook.events is None or event in hook.events
-    ]
+    listeners = [hook for hook in _active(connection, network_id) if _listens(hook, event)]
     if not listeners:
         return
     time, event_id = now(connection), str(uuid.uuid4())
@@ -125,6 +125,10 @@ def announce(
     connection.execute(deliveries.insert(), rows)
 
 
+def _listens(webhook: Webhook, event: str) -> bool:
+    return event != EPOCH_PROCESSED if webhook.events is None else event in webhook.events
+
+
 def with_deliveries_due(connection: Connection) -> list[int]:
     """The ids of those webhooks, the one that has waited longest first."""
     due = select(deliveries.c.webhook_id).where(_PENDING, deliveries.c.due_at <= now(connection))
@@ -134,12 +138,15 @@ def with_deliveries_due(connection: Connection) -> list[int]:
 
 
 def claim_delivery(connection: Connection, webhook_id: int, seconds: float) -> Delivery | None:
-    """The webhook's delivery that is due first. It is the caller's for `seconds`."""
+    """The webhook's delivery that is due first. It is the caller's for `seconds`.
+
+    Epochs go last, so that an alarm does not wait behind a year of them.
+    """
     time = now(connection)
     due = (
         select(deliveries.c.id).filter_by(webhook_id=webhook_id).where(_PENDING, deliveries.c.due_at <= time)
     )
-    due = due.order_by(*deliveries.c["due_at", "id"]).limit(1).with_for_update(skip_locked=True)
+    due = due.order_by(_ROUTINE, *deliveries.c["due_at", "id"]).limit(1).with_for_update(skip_locked=True)
     if (delivery_id := connection.scalar(due)) is None:
         return None
     taken = {"attempts": deliveries.c.attempts + 1, "due_at": time + timedelta(seconds=seconds)}
@@ -161,16 +168,18 @@ def undelivered(connection: Connection, network_id: int, before: datetime) -> li
     """The webhooks that are not getting through, each with the error if there was an attempt.
 
     That is so while a delivery has failed or waits since `before`, and no later one has arrived.
+    An epoch that arrives does not make up for an alarm that did not.
     """
     found = []
+    is_stuck = deliveries.c.error.is_not(None) | (deliveries.c.created_at < before)
     for hook in _active(connection, network_id):
         own = select(deliveries.c.id).filter_by(webhook_id=hook.id).order_by(deliveries.c.id.desc()).limit(1)
-        arrived = connection.scalar(own.filter_by(status="delivered")) or 0
-        stuck = own.with_only_columns(deliveries.c.error).where(
-            deliveries.c.id > arrived, deliveries.c.error.is_not(None) | (deliveries.c.created_at < before)
-        )
-        if row := connection.execute(stuck).first():
-            found.append((hook.id, row.error))
+        for kind in (own.where(~_ROUTINE), own) if _listens(hook, EPOCH_PROCESSED) else (own,):
+            arrived = connection.scalar(kind.filter_by(status="delivered")) or 0
+            stuck = kind.with_only_columns(deliveries.c.error).where(deliveries.c.id > arrived, is_stuck)
+            if row := connection.execute(stuck).first():
+                found.append((hook.id, row.error))
+                break
     return found
 
 
