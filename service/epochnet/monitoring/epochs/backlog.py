@@ -10,6 +10,7 @@ from epochnet.jobs.submit import Order, Source, submit, submit_recomputation
 from epochnet.model.errors import EpochnetError
 from epochnet.monitoring.alarms import blindness, evaluation, failures
 from epochnet.monitoring.alarms.log import Log
+from epochnet.monitoring.notify.processed_epochs import announce_epoch
 from epochnet.monitoring.options import settings_of
 from epochnet.store import campaigns, results
 from epochnet.store.database import now
@@ -140,7 +141,7 @@ def record_failure(log: Log, campaign: Campaign, cause: str) -> None:
     connection, network = log.connection, log.network
     standing = epochs.of_campaign(connection, campaign.id)
     is_zero = monitors.of(connection, network.id).reference_campaign_id == campaign.id
-    epochs.add(
+    epoch = epochs.add(
         connection,
         stands=not is_zero,
         campaign_id=campaign.id,
@@ -152,6 +153,7 @@ def record_failure(log: Log, campaign: Campaign, cause: str) -> None:
         cause=cause,
         datum_points=[],
     )
+    announce_epoch(connection, network, epoch, log.quiet)
     if not standing or standing.cause != cause:
         kept = " Its last good version stays the zero." * is_zero
         failures.report(log, f'Epoch "{campaign.name}" failed. {cause}{kept}', campaign.observed_at)

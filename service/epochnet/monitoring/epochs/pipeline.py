@@ -20,6 +20,7 @@ from epochnet.monitoring.alarms import blindness, evaluation, failures
 from epochnet.monitoring.alarms.log import Log
 from epochnet.monitoring.epochs import backlog, events
 from epochnet.monitoring.epochs.placing import Outcome, Placing
+from epochnet.monitoring.notify.processed_epochs import announce_epoch
 from epochnet.monitoring.options import settings_of
 from epochnet.store import campaigns, networks, results
 from epochnet.store.database import Database
@@ -57,6 +58,7 @@ def _store(job: Attempt, revision_id: int, outcome: Outcome | str, connection: C
         if epoch.observed_at < epochs.horizon(connection):
             failures.recover(log, epoch, run)
         _order_bounds(log, job, epoch)
+        announce_epoch(connection, network, epoch, log.quiet)
     if run:
         monitors.update_run(connection, run, epochs=1)
     monitors.update(connection, network.id, job_id=None)
