@@ -61,10 +61,19 @@ class _Verdict(_Answer):
     role: PointRole | None = None
 
 
-class HistoryItem(_Verdict, answers.Epoch):
+class _Lengths(_Answer):
+    displacement: float | None = Field(None, description="The length of dx, dy and dz.")
+    along: float | None = Field(None, description="Its part along the point's `axis`, if one is set.")
+
+
+class _Steps(_Answer):
     step_x: float | None = Field(None, description="The change of dx since the epoch before.")
     step_y: float | None = None
     step_z: float | None = None
+
+
+class HistoryItem(_Lengths, _Steps, _Verdict, answers.Epoch):
+    pass
 
 
 class History(answers.Page[HistoryItem]):
@@ -79,7 +88,7 @@ class _Sighted(_Answer):
     campaign: str
 
 
-class Sighting(_Verdict, _Shift, _Deviations, _Position, _Sighted):
+class Sighting(_Lengths, _Verdict, _Shift, _Deviations, _Position, _Sighted):
     pass
 
 

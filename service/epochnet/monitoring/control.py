@@ -9,12 +9,12 @@ from sqlalchemy import Connection
 from epochnet.model.errors import InputError
 from epochnet.monitoring.alarms import advice
 from epochnet.monitoring.channels.catalogue import Catalogue
-from epochnet.monitoring.epochs import backlog
+from epochnet.monitoring.epochs import backlog, lengths
 from epochnet.monitoring.options import Monitoring, settings_of
 from epochnet.monitoring.schedule import slot_after
 from epochnet.store import campaigns, networks, tables
 from epochnet.store.database import now
-from epochnet.store.monitoring import alarms, events, monitors
+from epochnet.store.monitoring import alarms, along_axes, events, monitors
 from epochnet.store.monitoring.backlog import Backlog
 from epochnet.store.monitoring.records import Run
 from epochnet.store.records import Network
@@ -26,6 +26,7 @@ def configure(connection: Connection, network: Network, values: Mapping[str, Any
     networks.lock(connection, tables.networks, network.id)
     old = networks.find(connection, network.name).monitoring
     network = networks.revise(connection, network, {"monitoring": settings.stored()}, None, by)
+    along_axes.replace_all(connection, network.id, lengths.directions_of(network))
     time = now(connection)
     if old is None:
         monitors.create(connection, network.id)

@@ -26,7 +26,7 @@ router = Pages()
 
 _MOST_DAYS = 36_500
 _COLUMNS = ["observed_at", "campaign", *(prefix + axis for prefix in ("", "d", "sd_") for axis in "xyz")]
-_WHERE_MONITORED = ["sd_dx", "sd_dy", "sd_dz", "p_value", "moved", "checked", "weak"]
+_WHERE_MONITORED = ["sd_dx", "sd_dy", "sd_dz", "p_value", "moved", "checked", "weak", "displacement", "along"]
 
 
 def _period(

@@ -1,10 +1,14 @@
 """Points and networks through time."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from datetime import datetime
-from typing import Annotated, Any
+from tempfile import SpooledTemporaryFile
+from typing import IO, Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Query, Response
+from fastapi.responses import StreamingResponse
 
 from epochnet.api import monitoring_shapes as shapes
 from epochnet.api.answers import Page
@@ -12,9 +16,8 @@ from epochnet.api.calls import Pages, Period, Reader
 from epochnet.monitoring.channels import trend
 from epochnet.monitoring.channels.catalogue import Catalogue
 from epochnet.monitoring.epochs import history
-from epochnet.monitoring.options import settings_of
 from epochnet.store import times
-from epochnet.store.monitoring import epochs, positions
+from epochnet.store.monitoring import epochs
 from epochnet.store.monitoring.positions import Choice
 from epochnet.store.monitoring.records import EpochStatus
 from epochnet.store.paging import Paging
@@ -30,6 +33,8 @@ Downsample = Annotated[
 _CSV: dict[str, Any] = {"response_class": Response, "responses": {200: {"content": {"text/csv": {}}}}}
 _FIRST = ["observed_at", "campaign", *(prefix + axis for prefix in ("", "d") for axis in "xyz")]
 _COLUMNS = list(dict.fromkeys([*_FIRST, *shapes.HistoryItem.model_fields]))
+_NETWORK_COLUMNS = list(dict.fromkeys([*_FIRST[:2], "id", *_FIRST, *shapes.Sighting.model_fields]))
+_BYTES_AT_ONCE = 2**20
 
 
 def moment_of(network: Network, as_of: str | None) -> datetime | None:
@@ -98,11 +103,35 @@ def get_network_history(call: Reader, name: str, paging: Pages, period: Period, 
     """Every point in every epoch of a monitored network, oldest first."""
     with call.database.snapshot() as connection:
         network = call.network(connection, name)
-        settings_of(network)
-        since, until = period.in_zone(network.time_zone)
-        return positions.listed(
-            connection, network.id, paging, Choice(since, until, moment_of(network, as_of))
-        )
+        choice = Choice(*period.in_zone(network.time_zone), moment_of(network, as_of))
+        return history.of_network(connection, network, paging, choice)
+
+
+@router.get("/history.csv", **_CSV)
+def download_network_history(call: Reader, name: str, period: Period, as_of: AsOf = None) -> Response:
+    """Every point in every epoch of the whole period, in metres."""
+    with call.database.snapshot() as connection:
+        network = call.network(connection, name)
+        choice = Choice(*period.in_zone(network.time_zone), moment_of(network, as_of))
+        return _spooled(history.network_csv(connection, network, choice, _NETWORK_COLUMNS))
+
+
+def _spooled(texts: Iterable[str]) -> Response:
+    """By way of a temporary file, so that a slow reader holds no transaction, and a fault cuts no table."""
+    with ExitStack() as on_failure:
+        file = on_failure.enter_context(SpooledTemporaryFile(_BYTES_AT_ONCE))
+        for text in texts:
+            file.write(text.encode())
+        on_failure.pop_all()
+    headers = {"Content-Length": str(file.tell())}
+    return StreamingResponse(_blocks_of(file), headers=headers, media_type="text/csv")
+
+
+def _blocks_of(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        while block := file.read(_BYTES_AT_ONCE):
+            yield block
 
 
 @router.get("/epochs", response_model=Page[shapes.MonitoredEpoch])

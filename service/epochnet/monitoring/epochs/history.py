@@ -1,6 +1,6 @@
 """A monitored network's positions through time: each point's series, and each epoch's points."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from epochnet.formats.exports.cells import as_text, csv_text
+from epochnet.monitoring.epochs import lengths
 from epochnet.monitoring.epochs.unmonitored import lay_over_the_first
 from epochnet.monitoring.options import settings_of
 from epochnet.series import trends
@@ -17,8 +18,10 @@ from epochnet.store import history as plain_history
 from epochnet.store.errors import NotFoundError
 from epochnet.store.monitoring import epochs, monitors, positions
 from epochnet.store.monitoring.positions import Choice
-from epochnet.store.paging import EVERYTHING, Item, Paging
+from epochnet.store.paging import EVERYTHING, Item, Page, Paging
 from epochnet.store.records import Network
+
+_ROWS_AT_ONCE = 5_000
 
 
 def _header(connection: Connection, network: Network, as_of: datetime | None) -> Item:
@@ -46,6 +49,7 @@ def of_point(
             settings_of(network)
         found = plain_history.of_point(connection, network, point, paging, since, until)
         lay_over_the_first(connection, network, point, found)
+        lengths.add_to(found["items"], lengths.directions_of(network), point)
         return found
     wanted = replace(EVERYTHING, descending=paging.descending) if downsample else paging
     page = positions.history(connection, network.id, point, wanted, Choice(since, until, as_of))
@@ -59,6 +63,7 @@ def of_point(
     if downsample and items:
         shifts = np.array([[item["dx"], item["dy"], item["dz"]] for item in items], dtype=float)
         items = [items[row] for row in trends.peaks(shifts, downsample)]
+    lengths.add_to(items, lengths.directions_of(network), point)
     header = _header(connection, network, as_of)
     references = dict.fromkeys(("position_reference", "height_reference"), header["reference"])
     return {"axes": header["axes"], **references, "items": items, "next": page.next}
@@ -88,13 +93,36 @@ def points_at(
         raise NotFoundError(f'Campaign "{campaign}" is not in the series{" of that date" * bool(as_of)}.')
     found = epochs.by_ids(connection, {item["epoch_id"] for item in items})
     named = [{**item, "id": item["point"], "campaign": found[item["epoch_id"]].campaign} for item in items]
+    lengths.add_to(named, lengths.directions_of(network))
     return _header(connection, network, as_of) | {"items": named}
 
 
-def as_csv(items: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> str:
+def of_network(connection: Connection, network: Network, paging: Paging, choice: Choice) -> Page:
+    """Every point in every epoch of a period."""
+    settings_of(network)
+    page = positions.listed(connection, network.id, paging, choice)
+    lengths.add_to(page.items, lengths.directions_of(network))
+    return page
+
+
+def network_csv(
+    connection: Connection, network: Network, choice: Choice, columns: Sequence[str]
+) -> Iterator[str]:
+    """All of `of_network`, a page at a time."""
+    cursor = None
+    while True:
+        page = of_network(connection, network, Paging(_ROWS_AT_ONCE, cursor), choice)
+        yield as_csv(page.items, columns, header=cursor is None)
+        if (cursor := page.next) is None:
+            return
+        choice = choice.but(since=page.items[-1]["observed_at"])  # an index can use this, and not the cursor
+
+
+def as_csv(items: Iterable[Mapping[str, Any]], columns: Sequence[str], *, header: bool = True) -> str:
     def cell(value: Any) -> Any:
         if isinstance(value, datetime):
             return value.isoformat().replace("+00:00", "Z")
         return str(value).lower() if isinstance(value, bool) else as_text(value)
 
-    return csv_text([columns, *([cell(item.get(name)) for name in columns] for item in items)])
+    rows = [[cell(item.get(name)) for name in columns] for item in items]
+    return csv_text([columns, *rows] if header else rows)

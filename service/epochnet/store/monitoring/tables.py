@@ -121,6 +121,13 @@ monitored_points = Table(
     *required(Text, "point"),
     UniqueConstraint("network_id", "point"),
 )
+along_axes = Table(  # the `axis` settings as unit vectors, for the views
+    "along_axes",
+    metadata,
+    link("network_id", "networks", primary_key=True),
+    Column("point", Text, primary_key=True),  # empty: every point that has no row
+    *required(Double, "x", "y", "z"),
+)
 events = Table(
     "events",
     metadata,
