@@ -40,6 +40,10 @@ def _plain(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
+def _parameters(query: Mapping[str, Any]) -> Json | None:
+    return {name: _plain(value) for name, value in query.items() if value is not None} or None
+
+
 def _dumps(value: object) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
 
@@ -80,8 +84,8 @@ class Client:
 
     def request(self, method: str, path: str, body: Mapping[str, Any] | None = None, **query: Any) -> Json:
         """Any route that answers JSON, as in `request("POST", "/v1/results/7/publish")`."""
-        params = {name: _plain(value) for name, value in query.items() if value is not None}
-        return self._send(method, path, content=None if body is None else _dumps(body), params=params or None)
+        content = None if body is None else _dumps(body)
+        return self._read(self._send(method, path, content=content, params=_parameters(query)))
 
     def items(self, path: str, **filters: Any) -> Iterator[Json]:
         """Every item of a list, page after page."""
@@ -325,6 +329,67 @@ class Client:
         """Append a note to an alarm's log."""
         return self.request("POST", f"{_at(network)}/alarms/{alarm_id}/notes", {"note": note})
 
+    def epochs(
+        self,
+        network: str,
+        since: Time = None,
+        until: Time = None,
+        *,
+        status: str | None = None,
+        as_of: Time = None,
+        versions: bool = False,
+    ) -> "pd.DataFrame":
+        """A row for each epoch: sound, weak or failed, and why. `versions` adds those that were withdrawn."""
+        path = f"{_at(network)}/epochs"
+        return self.frame(path, since=since, until=until, status=status, as_of=as_of, versions=versions)
+
+    def events(self, network: str, point: str | None = None, *, withdrawn: bool = False) -> "pd.DataFrame":
+        """Replaced prisms, new reference epochs, notes, changes of the zero and reprocessings."""
+        return self.frame(f"{_at(network)}/events", point=point, withdrawn=withdrawn)
+
+    def create_event(
+        self,
+        network: str,
+        kind: str,
+        *,
+        at: Time = None,
+        point: str | None = None,
+        campaign: str | None = None,
+        offset: Sequence[float] | None = None,
+        note: str = "",
+    ) -> Json:
+        """Of the kind "prism_replaced", "new_reference" or "note". `offset` is new less old, in metres."""
+        body = {"kind": kind, "at": _plain(at), "point": point, "campaign": campaign, "offset": offset}
+        return self.request("POST", f"{_at(network)}/events", body | {"note": note})
+
+    def withdraw_event(self, network: str, event_id: int) -> Json:
+        """Undo an event. It stays on record."""
+        return self.request("POST", f"{_at(network)}/events/{event_id}/withdraw")
+
+    def webhooks(self, network: str, *, archived: bool = False) -> "pd.DataFrame":
+        return self.frame(f"{_at(network)}/webhooks", archived=archived)
+
+    def create_webhook(self, network: str, url: str, events: Sequence[str] | None = None) -> Json:
+        """By default for all events but "epoch.processed". Only this answer has the "secret"."""
+        return self.request("POST", f"{_at(network)}/webhooks", {"url": url, "events": events})
+
+    def archive_webhook(self, network: str, webhook_id: int) -> Json:
+        """Nothing more is sent to it, not even what is pending."""
+        return self.request("POST", f"{_at(network)}/webhooks/{webhook_id}/archive")
+
+    def deliveries(self, network: str, webhook_id: int, *, status: str | None = None) -> "pd.DataFrame":
+        """What was sent to a webhook, and what waits."""
+        return self.frame(f"{_at(network)}/webhooks/{webhook_id}/deliveries", status=status)
+
+    def report(self, network: str, since: Time = None, until: Time = None) -> bytes:
+        """The report on a monitored network's period, as an HTML file."""
+        period = _parameters({"since": since, "until": until})
+        return self._content(self._send("GET", f"{_at(network)}/report", params=period), "html")
+
+    def result_report(self, result_id: int) -> bytes:
+        """The report on a result, as an HTML file."""
+        return self._content(self._send("GET", f"/v1/results/{result_id}/report"), "html")
+
     def _send_files(
         self, method: str, path: str, files: Sequence[File], fields: Json, read_options: Json
     ) -> tuple[Json, list[str]]:
@@ -335,10 +400,10 @@ class Client:
         form = {name: text for name, text in fields.items() if text}
         form["read_options"] = _dumps(read_options).decode()
         parts = [("files", (file.name, file.content)) for file in loaded]
-        answer = self._send(method, path, data=form, files=parts)
+        answer = self._read(self._send(method, path, data=form, files=parts))
         return answer, [text for file in loaded for text in file.warnings]
 
-    def _send(self, method: str, path: str, **content: Any) -> Json:
+    def _send(self, method: str, path: str, **content: Any) -> httpx.Response:
         if not path.startswith("/"):  # a whole URL would take the token to another host
             raise InputError(f'The path {path!r:.80} should start with "/v1/".')
         headers = {} if method.upper() == "GET" else {"Idempotency-Key": str(uuid.uuid4())}
@@ -350,7 +415,7 @@ class Client:
                 fault = f"{self._url} does not answer ({error}). Check the URL, and that the service runs."
             else:
                 if answer.status_code not in _PASSING:
-                    return self._read(answer)
+                    return answer
                 fault = self._detail(answer)
                 if (asked := answer.headers.get("retry-after", "")).isdecimal():
                     pause = max(pause, int(asked))
@@ -361,8 +426,11 @@ class Client:
             pause = min(2 * pause, 2)
 
     def _read(self, answer: httpx.Response) -> Json:
-        if answer.is_success and "json" in answer.headers.get("content-type", ""):
-            return dict(orjson.loads(answer.content))
+        return dict(orjson.loads(self._content(answer, "json")))
+
+    def _content(self, answer: httpx.Response, kind: str) -> bytes:
+        if answer.is_success and kind in answer.headers.get("content-type", ""):
+            return answer.content
         raise (InputError if answer.is_client_error else EpochnetError)(self._detail(answer))
 
     def _detail(self, answer: httpx.Response) -> str:

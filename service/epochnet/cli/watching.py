@@ -12,17 +12,17 @@ from epochnet.model.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-_SINCE = click.option("--since", help="Observed at or after this time.")
-_UNTIL = click.option("--until", help="Observed before this time.")
-_AS_OF = click.option("--as-of", help="What was known at this time.")
+SINCE = click.option("--since", help="Observed at or after this time.")
+UNTIL = click.option("--until", help="Observed before this time.")
+AS_OF = click.option("--as-of", help="What was known at this time.")
 _BACKFILL = click.option("--backfill", is_flag=True, help="Set the alarms' states, and notify nobody.")
 
 
-def _print_csv(table: "pd.DataFrame") -> None:
-    from epochnet.formats.exports.cells import as_text
+def print_csv(table: "pd.DataFrame") -> None:
+    from epochnet.formats.exports.cells import as_text, flat
 
     if len(table):
-        click.echo(table.map(as_text).to_csv(index=False), nl=False)
+        click.echo(table.map(flat).map(as_text).to_csv(index=False), nl=False)
 
 
 @client.command()
@@ -72,8 +72,8 @@ def run_now(network: str, backfill: bool) -> None:
 
 @client.command()
 @click.argument("network")
-@_SINCE
-@_UNTIL
+@SINCE
+@UNTIL
 @_BACKFILL
 def reprocess(network: str, since: str | None, until: str | None, backfill: bool) -> None:
     """Make new versions of a period's epochs under today's settings."""
@@ -83,30 +83,30 @@ def reprocess(network: str, since: str | None, until: str | None, backfill: bool
 @client.command()
 @click.argument("network")
 @click.argument("point", required=False)
-@_SINCE
-@_UNTIL
-@_AS_OF
+@SINCE
+@UNTIL
+@AS_OF
 @click.option("--downsample", type=int, help="So many epochs of a point at most, with its peaks.")
 def history(network: str, point: str | None, **filters: Any) -> None:
     """Print a point's position and displacement in each epoch, or every point's, as CSV in metres."""
-    _print_csv(connect().history(network, point, **filters))
+    print_csv(connect().history(network, point, **filters))
 
 
 @client.command()
 @click.argument("network")
 @click.option("--campaign", help="The points of this epoch.")
-@_AS_OF
+@AS_OF
 def displacements(network: str, **filters: Any) -> None:
     """Print each point as it was last sighted, as CSV in metres."""
-    _print_csv(connect().displacements(network, **filters))
+    print_csv(connect().displacements(network, **filters))
 
 
 @client.command()
 @click.argument("network")
 @click.argument("point")
-@_SINCE
-@_UNTIL
-@_AS_OF
+@SINCE
+@UNTIL
+@AS_OF
 def trend(network: str, point: str, **filters: Any) -> None:
     """Print a point's velocity, acceleration, step and inverse velocity, in metres and days."""
     print_json(connect().trend(network, point, **filters))
@@ -117,11 +117,11 @@ def trend(network: str, point: str, **filters: Any) -> None:
 @click.option("--state", type=click.Choice(["open", "raised", "acknowledged", "cleared"]))
 @click.option("--point")
 @click.option("--channel")
-@_SINCE
-@_UNTIL
+@SINCE
+@UNTIL
 def alarms(network: str, **filters: Any) -> None:
     """Print a network's alarms as CSV."""
-    _print_csv(connect().alarms(network, **filters))
+    print_csv(connect().alarms(network, **filters))
 
 
 @client.command()
@@ -152,7 +152,7 @@ def note(network: str, alarm: int, text: str) -> None:
 @click.argument("alarm", type=int)
 def alarm_log(network: str, alarm: int) -> None:
     """Print each change, peak, acknowledgement and note of an alarm, as CSV."""
-    _print_csv(connect().alarm_log(network, alarm))
+    print_csv(connect().alarm_log(network, alarm))
 
 
 @client.command()
@@ -161,27 +161,27 @@ def alarm_log(network: str, alarm: int) -> None:
 @click.option("--watched", is_flag=True, help="Only those that have a threshold.")
 def channels(network: str, **filters: Any) -> None:
     """Print each channel with its unit, thresholds, last value and noise, as CSV."""
-    _print_csv(connect().channels(network, **filters))
+    print_csv(connect().channels(network, **filters))
 
 
 @client.command("channel-history")
 @click.argument("network")
 @click.argument("channel")
-@_SINCE
-@_UNTIL
-@_AS_OF
+@SINCE
+@UNTIL
+@AS_OF
 @click.option("--downsample", type=int, help="So many samples at most, with the peaks.")
 def channel_history(network: str, channel: str, **filters: Any) -> None:
     """Print the samples of a channel such as T7:horizontal, as CSV."""
-    _print_csv(connect().channel_history(network, channel, **filters))
+    print_csv(connect().channel_history(network, channel, **filters))
 
 
 @client.command("channel-trend")
 @click.argument("network")
 @click.argument("channel")
-@_SINCE
-@_UNTIL
-@_AS_OF
+@SINCE
+@UNTIL
+@AS_OF
 def channel_trend(network: str, channel: str, **filters: Any) -> None:
     """Print a channel's velocity, acceleration, step and inverse velocity, in its unit and days."""
     print_json(connect().channel_trend(network, channel, **filters))
