@@ -18,7 +18,7 @@ CHECKS = [
 ]
 EXAMPLES = int(os.environ.get("EPOCHNET_TEST_EXAMPLES", "4"))
 SEED = int(os.environ.get("EPOCHNET_TEST_SEED", "1"))
-EXISTING = {"name": "dam", "campaign": "a", "id": 1, "revision": 1, "position": 0}
+EXISTING = {"name": "dam", "campaign": "a", "id": 1, "revision": 1, "position": 0, "channel": "P:vertical"}
 
 
 def exercise(api, operation, statuses):
