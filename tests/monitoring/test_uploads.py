@@ -62,6 +62,8 @@ def test_a_paused_network_leaves_an_upload_for_the_next_run(site):
 def test_the_cycles_are_rounds_if_the_upload_says_so(api):
     answer = upload(api, {"log.csv": TWO}, form={"one_epoch": "true"})
     assert (answer["other_campaigns"], stored(api, "name", "observation_count")) == ([], [("july", 21)])
+    answers = api.get("/openapi.json")["paths"]["/v1/networks/{name}/campaigns"]["post"]["responses"]
+    assert "other_campaigns" in answers["201"]["content"]["application/json"]["schema"]["properties"]
     revisions = "networks/dam/campaigns/july/revisions"
     assert api.post(revisions, 201, note="its files stay one epoch")["revision"] == 2
     assert "2 cycles" in api.call("POST", revisions, 422, files=parts({"log.csv": TWO}))

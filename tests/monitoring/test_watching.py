@@ -116,8 +116,10 @@ def test_stale_data_and_settings_that_watch_nothing(site, given, words):
 
 @on_sqlite_only
 def test_an_upload_that_must_wait_long_for_its_run_is_a_problem_at_once(site):
-    watched(site, every_seconds=None, cron=f"0 0 1 {(ago().month + 5) % 12 + 1} *")
-    arrive(site, DAM.epoch(9))
+    seldom = {"every_seconds": None, "cron": f"0 0 1 {(ago().month + 5) % 12 + 1} *"}
+    watched(site, **seldom, paused=True)
+    arrive(site, DAM.epoch(9))  # only during a pause does an upload start no run
+    site.monitor(**seldom, paused=False)
     assert ["Campaigns wait for the run" in one for one in site.state()["problems"]] == [True]
     site.run()
     assert site.state()["watching"]
