@@ -4,7 +4,7 @@ import sqlalchemy as sa
 from alembic import op
 
 revision = "0005"
-down_revision = "0002"
+down_revision = "0003"
 
 NEW_COLUMNS = {
     "epochs": {"memory": sa.JSON(none_as_null=True), "scale_ppm": sa.Double(), "sd_scale_ppm": sa.Double()},

@@ -66,11 +66,12 @@ class NewRevision(PointFiles):
         examples=["2026-01-05T10:00Z"],
     )
     note: str = Field("", max_length=10_000)
+    one_epoch: bool = Field(False, description="Take the cycles in the files as rounds of one epoch.")
     survey: dict[str, Any] | None = Field(None, description="In place of files: a survey in epochnet's JSON.")
 
 
 class NewCampaign(NewRevision):
-    """One epoch of a network."""
+    """One epoch of a network, or one for each cycle in the files."""
 
     name: _Name
 
@@ -106,4 +107,6 @@ class NewBatch(JobSettings):
 
 class NewWebhook(_Body):
     url: str = Field(max_length=2_000, description="Its host must be allowed by an administrator.")
-    events: list[Event] | None = Field(None, min_length=1, max_length=20, description="By default all.")
+    events: list[Event] | None = Field(
+        None, min_length=1, max_length=20, description="By default all but epoch.processed."
+    )
