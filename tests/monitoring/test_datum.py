@@ -6,7 +6,7 @@ import pytest
 from epochnet.monitoring.simulation import Dam
 from tests.monitoring import robot
 from tests.monitoring.epochs import DAM, POLAR, THRESHOLDS, north
-from tests.monitoring.site import hour_of
+from tests.monitoring.site import hour_of, name_of
 from tests.monitoring.test_alarms import CASES, run_case
 from tests.service.conftest import on_sqlite_only
 
@@ -185,6 +185,35 @@ def test_a_baseline_can_be_set_and_taken_back_later(site):
         site.monitor(**settings)
         site.work()
         assert site.shifts("T2")[1:, 1].mean() == pytest.approx(expected, abs=0.0008)
+
+
+@on_sqlite_only
+def test_a_live_epoch_misdated_by_years_becomes_no_zero_and_hides_no_movement(site):
+    site.monitor(**THRESHOLDS)
+    site.feed(map(DAM.epoch, range(3)))
+    (site.inbox / "2020-01-01T0000Z.gkf").write_bytes(DAM.epoch(3, north(30)))
+    site.feed([DAM.epoch(hour, north(30)) for hour in (4, 5)], start=4)
+    assert site.state()["reference"] == name_of(0, "")
+    assert "lies far before the series" in site.column("epochs", "cause")[0]
+    assert site.levels() == [(4, "T2:displacement", "alarm")]
+
+
+@on_sqlite_only
+@pytest.mark.parametrize(
+    ("hour", "step", "backfill", "zero"),
+    [(-1, 30, False, -1), (-9_000, 0, False, -9_000), (-9_000, 30, True, -9_000), (-9_000, 30, False, 0)],
+)
+def test_an_earlier_epoch_is_the_zero_if_it_is_near_or_moves_nothing_or_is_backfill(
+    site, hour, step, backfill, zero
+):
+    site.monitor(alarm_displacement=None)
+    site.feed(map(DAM.epoch, range(3)))
+    site.drop(hour, DAM.epoch(3, north(step)))
+    site.run(backfill=backfill)
+    assert site.state()["reference"] == name_of(zero, "")
+    site.api.post("networks/dam/monitoring/reprocess", 202, backfill=True)
+    site.work()
+    assert site.state()["reference"] == name_of(zero, "")
 
 
 @on_sqlite_only

@@ -21,6 +21,7 @@ from epochnet.model.result import Result
 from epochnet.monitoring.epochs import events
 from epochnet.monitoring.epochs.zero import Baseline
 from epochnet.monitoring.options import settings_of
+from epochnet.series.habits import MOST_REMEMBERED, rhythm_of
 from epochnet.store import results
 from epochnet.store.database import Database
 from epochnet.store.monitoring import alarms, displacements, epochs, monitors, positions
@@ -29,6 +30,7 @@ from epochnet.store.monitoring.records import Epoch
 from epochnet.store.records import Campaign, Network
 
 _MISDATED = timedelta(days=3_653)  # before the zero. A logger that has lost its clock starts in 1970 or 2000.
+_FAR_BEFORE = 12  # usual pauses before the zero, if the series itself is shorter than that
 _SAME_FRAME = 1e-3  # metres
 _STATIONS_IN_TURN = 4  # that may each send epochs of their own, among which a point's noise is still found
 
@@ -51,9 +53,9 @@ class Placing:
         )
         self._tracking = Tracking(result, self._time, network.axes or result.header["axes"], self._datum)
         with database.reading() as connection:
-            self._zero = epochs.of_campaign(
-                connection, monitors.of(connection, network.id).reference_campaign_id
-            )
+            monitor = monitors.of(connection, network.id)
+            self._zero = epochs.of_campaign(connection, monitor.reference_campaign_id)
+            self._is_quiet = monitor.job_is_quiet
             self._in_alarm = {one.point for one in alarms.standing(connection, network.id) if one.channel}
             self._is_doubtful = self._time >= epochs.horizon(connection)
 
@@ -75,10 +77,11 @@ class Placing:
         except EpochnetError:
             return self._as_zero
         # A later zero would wipe out what has moved so far.
-        found, alpha = compared.assessment.positions, self._settings.alpha
-        return (
-            compared if any(one.p_value < alpha for one in found if one.role == "target") else self._as_zero
-        )
+        return compared if self._moves_a_target(compared) else self._as_zero
+
+    def _moves_a_target(self, compared: Outcome) -> bool:
+        targets = (one for one in compared.assessment.positions if one.role == "target")
+        return any(one.p_value < self._settings.alpha for one in targets)
 
     def _would_be_a_better_zero(self, zero: Epoch) -> bool:
         if zero.campaign == self._settings.reference or (
@@ -95,7 +98,22 @@ class Placing:
             return "It did not become the zero, because an alarm was open."
         if self._is_doubtful or self._time < zero.observed_at - _MISDATED:
             return "It did not become the zero, because its date is doubtful."
+        if self._lies_far_before(zero) and self._moves_a_target(self._compared(zero)):
+            return "It did not become the zero, because it lies far before the series, and a target differs."
         return None
+
+    def _lies_far_before(self, zero: Epoch) -> bool:
+        """By the series' own span and rhythm. Backfill is expected to, as it arrives."""
+        with self._database.reading() as connection:
+            known = epochs.of_campaign(connection, self._campaign.id)
+            if self._is_quiet and (known is None or known.campaign_revision_id != self._campaign.revision_id):
+                return False
+            period = zero.observed_at, epochs.horizon(connection)
+            last = epochs.newest(connection, zero.network_id, MOST_REMEMBERED, *period)
+        if not (rhythm := rhythm_of(np.array([one.observed_at.timestamp() for one in reversed(last)]))):
+            return False
+        span = last[0].observed_at - zero.observed_at
+        return zero.observed_at - self._time > max(span, timedelta(seconds=_FAR_BEFORE * rhythm))
 
     @cached_property
     def _as_zero(self) -> Outcome:
