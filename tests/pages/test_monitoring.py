@@ -8,6 +8,7 @@ from urllib.parse import quote
 import pytest
 
 from epochnet.monitoring.simulation import Dam
+from tests.monitoring import robot
 from tests.monitoring.site import Site, name_of
 from tests.pages.visitor import MARKUP, Document
 from tests.service.conftest import on_sqlite_only
@@ -144,3 +145,24 @@ def test_a_peak_that_nothing_checked_is_told_apart(visitor, api):
     assert (float(row[-3]), float(row[-2])) == pytest.approx((30, 4), **CLOSE)
     assert "unchecked: it may be" in visitor.get("/networks/dam/point?id=T2").text
     assert "unchecked: it may be" not in visitor.get("/networks/dam/point?id=T1").text
+
+
+@on_sqlite_only
+def test_a_point_shows_its_learnt_sd_beside_the_given_one(visitor, api):
+    site = Site(api)
+    robot.run(site, robot.cycles(34, seconds=0, millimetres=0, mount=0.006), alarm_displacement=None)
+    last = site.items("points/T1/history")[-1]
+    assert last["sd_y"] > 3 * last["given_sd_y"]
+    text = visitor.get("/networks/dam/point?id=T1").text
+    for label, prefix in (("Given sd", "given_sd_"), ("Learnt sd", "sd_")):
+        east, north = (1e3 * last[prefix + axis] for axis in "xy")
+        assert f"{label} east {east:.2f} mm, north {north:.2f} mm" in text
+    assert "Learnt sd none yet" in visitor.get("/networks/dam/point?id=T1&until=2026-01-05").text
+    for answer in (
+        visitor.http.get("/networks/dam/point/csv?id=T1"),
+        api.http.get("/v1/networks/dam/points/T1/history.csv"),
+        api.http.get("/v1/networks/dam/history.csv"),
+    ):
+        rows = [row for row in csv.DictReader(answer.text.splitlines()) if row.get("id", "T1") == "T1"]
+        for name in ("sd_y", "given_sd_y"):
+            assert float(rows[-1][name]) == pytest.approx(last[name])

@@ -26,7 +26,10 @@ router = Pages()
 
 _MOST_DAYS = 36_500
 _COLUMNS = ["observed_at", "campaign", *(prefix + axis for prefix in ("", "d", "sd_") for axis in "xyz")]
-_WHERE_MONITORED = ["sd_dx", "sd_dy", "sd_dz", "p_value", "moved", "checked", "weak", "displacement", "along"]
+_WHERE_MONITORED = [
+    *("sd_dx", "sd_dy", "sd_dz", "p_value", "moved", "checked", "weak", "displacement", "along"),
+    *("given_sd_x", "given_sd_y", "given_sd_z"),
+]
 
 
 def _period(
@@ -87,7 +90,7 @@ def show_point(visit: Visit, name: str) -> Response:
         history=found,
         summary=content.last_in_words(items[-1], axes, zone) if items else None,
         figures=figures,
-        facts=facts,
+        facts=[*facts, *content.noise_facts(items, axes)] if network.monitoring else [],
         events=[event | {"name": charts.event_name(event)} for event in happened],
         alarms=raised,
         tables=brief_tables(sections, path),

@@ -160,6 +160,23 @@ def threshold_facts(limits: Limits) -> list[tuple[str, str]]:
     return facts
 
 
+def noise_facts(items: Sequence[Item], axes: Axes | None) -> list[tuple[str, str]]:
+    """The sd of the last sound position, beside the one that the observations' given sd imply."""
+    if not (sound := [item for item in items if not item["weak"]][-1:]):
+        return []
+    used, given = (1e3 * numbers(sound, *(key + axis for axis in "xyz"))[0] for key in ("sd_", "given_sd_"))
+
+    def words(sd: FloatArray) -> str:
+        named = zip(names_of(axes), sd, strict=True)
+        return ", ".join(f"{name} {value:.2f} mm" for name, value in named if np.isfinite(value))
+
+    is_learnt = not np.allclose(used, given, equal_nan=True)
+    return [
+        ("Given sd", words(given)),
+        ("Learnt sd", words(used) if is_learnt else "none yet, so the given sd is used"),
+    ]
+
+
 def epoch_section(items: Sequence[Item], axes: Axes | None, zone: str) -> Section:
     """Newest first."""
     items, names = items[::-1], names_of(axes)
