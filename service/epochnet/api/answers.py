@@ -71,6 +71,9 @@ class Point(_Position):
     id: str
     role: RoleName | None
     height_role: RoleName | None
+    sd_x: float | None = Field(None, description="Of a network's weighted control.")
+    sd_y: float | None = None
+    sd_z: float | None = None
 
 
 class Campaign(_Made):
@@ -86,6 +89,10 @@ class Campaign(_Made):
     warnings: list[str]
     published_result_id: int | None = Field(description="The result that history reads.")
     archived_at: datetime | None
+
+
+class Uploaded(Campaign):
+    other_campaigns: list[Campaign]
 
 
 class Observation(_Answer):

@@ -48,6 +48,11 @@ class Queued(_Answer):
 class _Verdict(_Answer):
     """Null in a network that is not monitored."""
 
+    given_sd_x: float | None = Field(
+        None, description="By the observations' sd. sd_x is learnt from the series."
+    )
+    given_sd_y: float | None = None
+    given_sd_z: float | None = None
     sd_dx: float | None = None
     sd_dy: float | None = None
     sd_dz: float | None = None
@@ -61,10 +66,19 @@ class _Verdict(_Answer):
     role: PointRole | None = None
 
 
-class HistoryItem(_Verdict, answers.Epoch):
+class _Lengths(_Answer):
+    displacement: float | None = Field(None, description="The length of dx, dy and dz.")
+    along: float | None = Field(None, description="Its part along the point's `axis`, if one is set.")
+
+
+class _Steps(_Answer):
     step_x: float | None = Field(None, description="The change of dx since the epoch before.")
     step_y: float | None = None
     step_z: float | None = None
+
+
+class HistoryItem(_Lengths, _Steps, _Verdict, answers.Epoch):
+    pass
 
 
 class History(answers.Page[HistoryItem]):
@@ -79,7 +93,7 @@ class _Sighted(_Answer):
     campaign: str
 
 
-class Sighting(_Verdict, _Shift, _Deviations, _Position, _Sighted):
+class Sighting(_Lengths, _Verdict, _Shift, _Deviations, _Position, _Sighted):
     pass
 
 
@@ -100,6 +114,8 @@ class MonitoredEpoch(_Answer):
     result_id: int | None
     compared_with: str | None
     datum_points: list[str] = Field(description="The points that tie it to that epoch.")
+    scale_ppm: float | None = Field(description="By how much lengths among those points have grown in plan.")
+    sd_scale_ppm: float | None
     created_at: datetime
     withdrawn_at: datetime | None
 

@@ -13,6 +13,7 @@ LARGEST_NUMBER = 2**31 - 1
 RoleName = Literal["fixed", "datum", "free", "unused"]
 _Id = Annotated[int, Field(ge=1, le=LARGEST_ID, strict=True)]
 _Name = Annotated[str, Field(min_length=1, max_length=200)]
+_Sd = Annotated[float, Field(ge=1e-9, le=1e3)]
 _Metres = Annotated[float, Field(ge=-1e12, le=1e12, strict=True)]
 
 
@@ -27,6 +28,11 @@ class NewPoint(_Body):
     z: _Metres | None = None
     role: RoleName | None = Field(None, description="For every coordinate that is given.")
     height_role: RoleName | None = Field(None, description="For z, where it differs from the role.")
+    sd_x: _Sd | None = Field(
+        None, description="With it, the coordinate is weighted control in each campaign."
+    )
+    sd_y: _Sd | None = None
+    sd_z: _Sd | None = None
 
 
 class NetworkChanges(_Body):
@@ -60,11 +66,12 @@ class NewRevision(PointFiles):
         examples=["2026-01-05T10:00Z"],
     )
     note: str = Field("", max_length=10_000)
+    one_epoch: bool = Field(False, description="Take the cycles in the files as rounds of one epoch.")
     survey: dict[str, Any] | None = Field(None, description="In place of files: a survey in epochnet's JSON.")
 
 
 class NewCampaign(NewRevision):
-    """One epoch of a network."""
+    """One epoch of a network, or one for each cycle in the files."""
 
     name: _Name
 
@@ -100,4 +107,6 @@ class NewBatch(JobSettings):
 
 class NewWebhook(_Body):
     url: str = Field(max_length=2_000, description="Its host must be allowed by an administrator.")
-    events: list[Event] | None = Field(None, min_length=1, max_length=20, description="By default all.")
+    events: list[Event] | None = Field(
+        None, min_length=1, max_length=20, description="By default all but epoch.processed."
+    )

@@ -1,13 +1,13 @@
 """epochnet client: what `epochnet.Client` does, as commands."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 from urllib.parse import parse_qsl
 
 import click
 import orjson
 
-from epochnet.cli import watching  # noqa: F401 - it adds its commands to the group
+from epochnet.cli import records, watching  # noqa: F401 - they add their commands to the group
 from epochnet.cli.analyse import write_result
 from epochnet.cli.connection import client, connect, print_json
 from epochnet.cli.flags import flags_for, given
@@ -43,6 +43,31 @@ def upload_points(network: str, files: Sequence[str], **values: Any) -> None:
     click.echo(f'Network "{network}" has {stored["point_count"]} points in revision {stored["revision"]}.')
 
 
+@client.command("upload-targets", params=list(flags_for(ReadOptions)))
+@click.argument("network")
+@click.argument("file")
+def upload_targets(network: str, file: str, **values: Any) -> None:
+    """Replace the network's table of targets, which serves what arrives and reprocessing."""
+    stored = connect().upload_targets(network, file, **given(ReadOptions, values))
+    _warn(stored["warnings"])
+    click.echo(f"The table of targets has {len(stored['items'])} rows in revision {stored['revision']}.")
+
+
+@client.command("upload-weather", params=list(flags_for(ReadOptions)))
+@click.argument("network")
+@click.argument("file")
+def upload_weather(network: str, file: str, **values: Any) -> None:
+    """Add readings of the weather. A monitored network reprocesses the epochs that they bear on."""
+    stored = connect().upload_weather(network, file, **given(ReadOptions, values))
+    _warn(stored["warnings"])
+    click.echo(f"Stored {stored['new']} new readings, and corrected {stored['corrected']}.")
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        click.echo(f"Warning: {warning}", err=True)
+
+
 @client.command(params=list(flags_for(ReadOptions)))
 @click.argument("network")
 @click.argument("campaign")
@@ -50,26 +75,18 @@ def upload_points(network: str, files: Sequence[str], **values: Any) -> None:
 @click.option("--observed-at", help="Such as 2026-01-05T10:00Z. By default the first time in the files.")
 @click.option("--note", default="")
 @click.option("--revise", is_flag=True, help="Correct a campaign that exists.")
-def upload(
-    network: str,
-    campaign: str,
-    files: Sequence[str],
-    observed_at: str | None,
-    note: str,
-    revise: bool,
-    **values: Any,
-) -> None:
-    """Store files, or a folder, as a campaign."""
-    options = given(ReadOptions, values)
-    stored = connect().upload(
-        network, campaign, *files, observed_at=observed_at, note=note, revise=revise, **options
-    )
-    for warning in stored["warnings"]:
-        click.echo(f"Warning: {warning}", err=True)
-    click.echo(
-        f'Stored campaign "{campaign}", revision {stored["revision"]}, observed at {stored["observed_at"]}: '
-        f"{stored['point_count']} points, {stored['observation_count']} observations."
-    )
+@click.option("--one-epoch", is_flag=True, help="Take the cycles in the files as rounds of one epoch.")
+def upload(network: str, campaign: str, files: Sequence[str], **values: Any) -> None:
+    """Store files, or a folder, as a campaign. Files with several cycles give a campaign for each."""
+    fields = {name: values[name] for name in ("observed_at", "note", "revise", "one_epoch")}
+    first = connect().upload(network, campaign, *files, **fields, **given(ReadOptions, values))
+    stored = [first, *first.get("other_campaigns", ())]
+    _warn(warning for one in stored for warning in one["warnings"])
+    for one in stored:
+        click.echo(
+            f'Stored campaign "{one["name"]}", revision {one["revision"]}, observed at {one["observed_at"]}: '
+            f"{one['point_count']} points, {one['observation_count']} observations."
+        )
 
 
 @client.group()

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from epochnet.analysis.tracking.baseline import FEWEST_FOR_A_MEAN
 from epochnet.monitoring.channels.source import Reach, Source
 from epochnet.monitoring.options import DISPLACEMENTS, Limits
 from epochnet.series.channel import Channel
@@ -13,7 +14,7 @@ from epochnet.series.habits import MOST_REMEMBERED
 from epochnet.series.median import BEFORE_A_WINDOW
 from epochnet.series.rule import LEVELS
 from epochnet.series.samples import Samples
-from epochnet.store.monitoring import alarms, displacements, epochs, positions
+from epochnet.store.monitoring import alarms, displacements, epochs, monitors, positions
 from epochnet.store.monitoring.positions import Choice
 from epochnet.store.monitoring.records import Epoch
 
@@ -99,10 +100,28 @@ class Points(Source):
         for point, raising in self._unanswered([one for one in future if one not in ahead], horizon):
             if point in points:
                 found[point] = self._of_point(point, period, "xz", reach, [*ahead, *raising[: reach.count]])
+        if not reach.whole_future:
+            found |= {point: found[point][:0] for point in self._unsettled(found)}
         return {
             one.name: part_of(found[one.point or ""], one.quantity, self._limits_of(one.point))
             for one in channels
         }
+
+    def _unsettled(self, found: Mapping[str, Samples]) -> list[str]:
+        """The points whose baseline has just begun, so that one cycle's errors are in all their values."""
+        if not self.settings.has_baseline:
+            return []
+        zero = epochs.of_campaign(
+            self.connection, monitors.of(self.connection, self.network.id).reference_campaign_id
+        )
+        kept = epochs.memory_of(self.connection, zero).zero if zero else None
+        if kept is None or kept.mean.settled is None:
+            return []
+        return [
+            point
+            for point in found.keys() - set(kept.mean.settled)
+            if len(found[point]) < 2 * FEWEST_FOR_A_MEAN
+        ]
 
     def _unanswered(self, future: Sequence[Epoch], horizon: datetime) -> Iterator[tuple[str, list[Epoch]]]:
         """Each point whose alarm they raised, with those epochs, until it is measured again in their axes."""
