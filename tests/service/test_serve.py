@@ -112,6 +112,10 @@ def test_the_commands_do_the_same(service, tmp_path):
     (tmp_path / "own.csv").write_text("id,x,y,role\nA,0,0,fixed\n")
     uploaded = command(service, "client", "upload-points", "lock", tmp_path / "own.csv")
     assert "1 points in revision 2" in uploaded  # x and y are read by the axes given at its creation
+    (tmp_path / "targets.csv").write_text("target,alias\nQ,Q1\n")
+    assert "1 rows" in command(service, "client", "upload-targets", "lock", tmp_path / "targets.csv")
+    (tmp_path / "air.csv").write_text("time,temperature,pressure\n2025-01-05T10:00Z,5.2,951.3\n")
+    assert "1 new readings" in command(service, "client", "upload-weather", "lock", tmp_path / "air.csv")
     stored = command(
         service, "client", "upload", "lock", "=b", tmp_path / "b.gkf", "--observed-at", "2026-01-05 12:00"
     )
