@@ -6,6 +6,7 @@ import pytest
 from epochnet.monitoring.simulation import Dam
 from tests.monitoring import robot
 from tests.monitoring.epochs import DAM, POLAR, THRESHOLDS, north
+from tests.monitoring.robot import PLACES, TARGETS
 from tests.monitoring.site import hour_of, name_of
 from tests.monitoring.test_alarms import CASES, run_case
 from tests.service.conftest import on_sqlite_only
@@ -261,3 +262,29 @@ def test_the_points_of_a_network_may_be_weighted_control(site, hold):
     result = site.api.get(f"results/{site.column('epochs', 'result_id')[0]}")
     control = [one["from"] for one in result["observations"] if one["type"].startswith("coordinate")]
     assert sorted(control) == ["R1"] * 3 + ["R2"] * 3 + ["R3"] * 3
+
+
+@on_sqlite_only
+def test_with_one_reference_point_the_circle_is_carried_on_and_a_creeping_pillar_shows(site):
+    found = robot.cycles(4, shifts=lambda hour: dict.fromkeys(PLACES, np.array([0, -0.02 * (hour == 3), 0])))
+    found[3] = {name: one for name, one in found[3].items() if name in ("R0", *TARGETS)}
+    robot.run(site, found)
+    assert site.column("epochs", "status")[-1] == "weak"
+    assert site.shifts("S")[-1] == pytest.approx([0, 0.02, 0], abs=0.002)
+    assert np.abs([site.shifts(name)[-1] for name in TARGETS]).max() < 0.003
+
+
+@on_sqlite_only
+def test_a_new_zero_in_another_frame_takes_nothing_from_the_versions_before_it(site):
+    """With no coordinates each zero has its own north. The new one lacks T0 and R0, which come first."""
+    found = robot.cycles(5)
+    found[2] = {name: one for name, one in reversed(found[2].items()) if name not in ("R0", "T0")}
+    site.monitor()
+    (site.inbox / "log.csv").write_text(robot.log_of(found))
+    site.run()
+    before = site.column("points/T4/history", "x", "y")[0]
+    site.monitor(reference=site.column("epochs", "campaign")[2])
+    site.work()
+    assert np.abs(np.subtract(site.column("points/T4/history", "x", "y")[0], before)).max() > 1
+    assert set(site.column("epochs", "status")) == {"sound"}
+    assert max(np.abs(site.shifts(name)).max() for name in PLACES) < 0.003

@@ -42,13 +42,15 @@ class Laid:
     coordinates: FloatArray
     matrix: FloatArray
     motions: tuple[str, ...]
+    settled: tuple[str, ...] = ()  # motions that have been made, and that no fit may change
 
     @cached_property
     def fields(self) -> FloatArray:
         """The rigid motions, and then the figure's other freedoms, such as a backsight with no distance."""
         measured, rigid = self.shape.measured, rigid_fields(self.coordinates, self.shape.measured)
         own = rigid_fields(self.shape.coordinates, measured)
-        columns = np.array([own[name][measured] for name in self.motions]).reshape(-1, measured.sum()).T
+        named = (*self.motions, *self.settled)
+        columns = np.array([own[name][measured] for name in named]).reshape(-1, measured.sum()).T
         taken = motions.span(columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300))
         others = motions.span(self.shape.freedoms - taken @ (taken.T @ self.shape.freedoms), 0.5)
         spread = np.zeros((*measured.shape, others.shape[1]))
@@ -234,7 +236,8 @@ class _Laying:
         if abs(angle := float(np.angle(sum(swings)))) > _SAME_CIRCLE and seen.sum() > 1:
             return None
         amounts = angle * (np.arange(laid.fields.shape[2]) == laid.motions.index("turn"))
-        return replace(laid.moved(amounts), motions=tuple(name for name in laid.motions if name != "turn"))
+        others = tuple(name for name in laid.motions if name != "turn")
+        return replace(laid.moved(amounts), motions=others, settled=("turn",))
 
     def _at_the_level(self, laid: Laid, targets: FloatArray, chosen: BoolArray) -> Laid:
         """On the curved earth, x and y must have true scale at one level of the structure in every epoch."""

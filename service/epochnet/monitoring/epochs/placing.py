@@ -139,9 +139,7 @@ class Placing:
         with self._database.reading() as connection:
             base = events.base_for(connection, zero, self._time)
             is_forward = self._time < zero.observed_at
-            nearest = epochs.nearest_sound(
-                connection, zero.network_id, self._time, is_forward, self._campaign.id
-            )
+            nearest = epochs.nearest_sound(connection, zero, self._time, is_forward, self._campaign.id)
             kept, job_id = (
                 epochs.memory_of(connection, zero).zero,
                 results.find(connection, zero.result_id or 0).job_id,
@@ -190,10 +188,15 @@ class Placing:
         return found
 
     def _nearest(self, connection: Connection, point: str, axis: str, is_forward: bool) -> Position | None:
-        """A point in alarm keeps its own zero too: an earlier first position counts from the next."""
+        """A point in alarm keeps its own zero too: an earlier first position counts from the next.
+
+        Versions from before the zero wait to be made anew, and may be in another frame.
+        """
         ways: Collection[bool] = (is_forward, True) if point in self._in_alarm else (is_forward,)
         for forward in ways:
-            choice = _beyond(self._time, forward).but(axis=axis, sound=True)
+            choice = _beyond(self._time, forward).but(
+                axis=axis, sound=True, from_epoch_id=self._zero and self._zero.id
+            )
             if found := positions.nearest(connection, self._network.id, point, choice, forward):
                 return found
         return None

@@ -171,11 +171,12 @@ def with_set_ups(
 
 
 def nearest_sound(
-    connection: Connection, network_id: int, time: datetime, forward: bool, but_campaign_id: int
+    connection: Connection, zero: Epoch, time: datetime, forward: bool, but_campaign_id: int
 ) -> Epoch | None:
-    """The last one before that time or, going `forward`, the first after it."""
+    """The last one before that time or, going `forward`, the first after it, that counts from this zero."""
     observed = epochs.c.observed_at
-    query = _of(network_id).where(epochs.c.status == "sound", epochs.c.campaign_id != but_campaign_id)
+    query = _of(zero.network_id).where(epochs.c.status == "sound", epochs.c.campaign_id != but_campaign_id)
+    query = query.where(epochs.c.id + 0 >= zero.id)
     query = query.where(observed > time if forward else observed < time)
     return read_first(connection, Epoch, query.order_by(observed if forward else observed.desc()).limit(1))
 

@@ -101,6 +101,7 @@ class Choice:
     sound: bool = False
     with_verdict: bool = False
     measures: str | None = None  # only in epochs that measured just these axes
+    from_epoch_id: int | None = None  # only in this version of an epoch, and in those stored after it
 
     def but(self, **changes: Any) -> Self:
         return replace(self, **changes)
@@ -112,6 +113,7 @@ class Choice:
         stands = select(of_epoch).where(epochs.c.id == sightings.c.epoch_id).correlate(sightings)
         wanted: list[ColumnElement[bool]] = [stands.scalar_subquery()]
         wanted += [sightings.c[f"d{self.axis}"].is_not(None)] if self.axis else []
+        wanted += [sightings.c.epoch_id + 0 >= self.from_epoch_id] if self.from_epoch_id else []
         wanted += [~sightings.c.weak] if self.sound else []
         wanted += [sightings.c.p_value.is_not(None)] if self.with_verdict else []
         query = select(sightings).where(
