@@ -48,11 +48,6 @@ class Queued(_Answer):
 class _Verdict(_Answer):
     """Null in a network that is not monitored."""
 
-    given_sd_x: float | None = Field(
-        None, description="By the observations' sd. sd_x is learnt from the series."
-    )
-    given_sd_y: float | None = None
-    given_sd_z: float | None = None
     sd_dx: float | None = None
     sd_dy: float | None = None
     sd_dz: float | None = None
@@ -71,13 +66,21 @@ class _Lengths(_Answer):
     along: float | None = Field(None, description="Its part along the point's `axis`, if one is set.")
 
 
+class _Given(_Answer):
+    given_sd_x: float | None = Field(
+        None, description="By the observations' sd. sd_x is learnt from the series."
+    )
+    given_sd_y: float | None = None
+    given_sd_z: float | None = None
+
+
 class _Steps(_Answer):
     step_x: float | None = Field(None, description="The change of dx since the epoch before.")
     step_y: float | None = None
     step_z: float | None = None
 
 
-class HistoryItem(_Lengths, _Steps, _Verdict, answers.Epoch):
+class HistoryItem(_Given, _Lengths, _Steps, _Verdict, answers.Epoch):
     pass
 
 
@@ -93,7 +96,7 @@ class _Sighted(_Answer):
     campaign: str
 
 
-class Sighting(_Lengths, _Verdict, _Shift, _Deviations, _Position, _Sighted):
+class Sighting(_Given, _Lengths, _Verdict, _Shift, _Deviations, _Position, _Sighted):
     pass
 
 
