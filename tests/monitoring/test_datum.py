@@ -261,3 +261,10 @@ def test_the_points_of_a_network_may_be_weighted_control(site, hold):
     result = site.api.get(f"results/{site.column('epochs', 'result_id')[0]}")
     control = [one["from"] for one in result["observations"] if one["type"].startswith("coordinate")]
     assert sorted(control) == ["R1"] * 3 + ["R2"] * 3 + ["R3"] * 3
+
+
+def test_the_sd_of_a_networks_point_outlasts_a_revision_and_turns_with_the_axes(site):
+    point = {"id": "R", "x": 1.0, "y": 2.0, "z": 3.0, "sd_x": 0.001, "sd_y": 0.002}
+    site.api.call("PATCH", "networks/dam", 200, json={"axes": "en", "points": [point]})
+    site.api.call("PATCH", "networks/dam", 200, json={"axes": "ne"})
+    assert site.column("points", "x", "y", "sd_x", "sd_y", "sd_z") == [(2, 1, 0.002, 0.001, None)]

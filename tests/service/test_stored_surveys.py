@@ -71,10 +71,13 @@ def test_a_survey_returns_bit_for_bit(database, monkeypatch):
 
 
 def test_the_store_knows_every_field_of_the_model():
-    """A new field needs a column, a migration and a place in `awkward_survey`."""
+    """A new field needs a column, a migration and a place in `awkward_survey`.
+
+    Only a network's points have an `sd`, and tests/monitoring/test_datum.py stores those.
+    """
     assert [len(fields(part)) for part in (Survey, Points, Observations, Correlations, Reductions)] == [
         7,
-        4,
+        5,
         16,
         3,
         5,
