@@ -288,3 +288,10 @@ def test_a_new_zero_in_another_frame_takes_nothing_from_the_versions_before_it(s
     assert np.abs(np.subtract(site.column("points/T4/history", "x", "y")[0], before)).max() > 1
     assert set(site.column("epochs", "status")) == {"sound"}
     assert max(np.abs(site.shifts(name)).max() for name in PLACES) < 0.003
+
+
+def test_the_sd_of_a_networks_point_outlasts_a_revision_and_turns_with_the_axes(site):
+    point = {"id": "R", "x": 1.0, "y": 2.0, "z": 3.0, "sd_x": 0.001, "sd_y": 0.002}
+    site.api.call("PATCH", "networks/dam", 200, json={"axes": "en", "points": [point]})
+    site.api.call("PATCH", "networks/dam", 200, json={"axes": "ne"})
+    assert site.column("points", "x", "y", "sd_x", "sd_y", "sd_z") == [(2, 1, 0.002, 0.001, None)]
