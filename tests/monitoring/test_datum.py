@@ -264,14 +264,34 @@ def test_the_points_of_a_network_may_be_weighted_control(site, hold):
     assert sorted(control) == ["R1"] * 3 + ["R2"] * 3 + ["R3"] * 3
 
 
+def turned(readings, degrees):
+    return {name: (hz + degrees, *rest) for name, (hz, *rest) in readings.items()}
+
+
 @on_sqlite_only
-def test_with_one_reference_point_the_circle_is_carried_on_and_a_creeping_pillar_shows(site):
-    found = robot.cycles(4, shifts=lambda hour: dict.fromkeys(PLACES, np.array([0, -0.02 * (hour == 3), 0])))
-    found[3] = {name: one for name, one in found[3].items() if name in ("R0", *TARGETS)}
+def test_with_one_reference_point_the_sight_to_it_orients_however_the_circle_drifts(site):
+    found = robot.cycles(4, shifts=lambda hour: dict.fromkeys(TARGETS, np.array([0, 0.02 * (hour == 3), 0])))
+    found[3] = turned({name: one for name, one in found[3].items() if name in ("R0", *TARGETS)}, 0.3)
     robot.run(site, found)
     assert site.column("epochs", "status")[-1] == "weak"
-    assert site.shifts("S")[-1] == pytest.approx([0, 0.02, 0], abs=0.002)
-    assert np.abs([site.shifts(name)[-1] for name in TARGETS]).max() < 0.003
+    for name in TARGETS:
+        assert site.shifts(name)[-1] == pytest.approx([0, 0.02, 0], abs=0.002)
+
+
+@on_sqlite_only
+@pytest.mark.parametrize(("lost", "weak"), [((), 2), (("R0",), 4)])
+def test_a_weak_zero_that_cannot_give_way_does_not_leave_the_series_weak_and_blind(site, lost, weak):
+    """The zero has R0 and T0 alone, and T0 has moved by the next epoch. T3 then creeps."""
+    found = robot.cycles(8, shifts=lambda hour: {"T0": [0, 0, 0.03 * (hour > 0)], "T3": [0, 0, 0.004 * hour]})
+    found = [
+        {name: one for name, one in readings.items() if (name not in lost if hour else name in ("R0", "T0"))}
+        for hour, readings in enumerate(found)
+    ]
+    site.monitor(reference_points=list(robot.REFERENCES))
+    (site.inbox / "log.csv").write_text(robot.log_of(found))
+    site.run()
+    assert site.column("epochs", "status") == ["weak"] * weak + ["sound"] * (8 - weak)
+    assert site.column("alarms", "point", kind="displacement") == ["T0", "T3"]
 
 
 @on_sqlite_only

@@ -227,7 +227,10 @@ class _Laying:
         return laid.transformed(matrix, offset)
 
     def _on_the_last_circles(self, laid: Laid, seen: BoolArray) -> Laid | None:
-        """Turned so that the circles point as they last did, unless they have been set anew."""
+        """Turned so that the circles point as they last did, unless they have been set anew.
+
+        A pillar turns more readily than it shifts, so a sighted reference point goes before its circle.
+        """
         own, last = self.shape.circles(laid.coordinates), self.bearings.circles
         if "turn" not in laid.motions or not (
             swings := [last[name] / own[name] for name in own if name in last]
@@ -236,6 +239,8 @@ class _Laying:
         if abs(angle := float(np.angle(sum(swings)))) > _SAME_CIRCLE and seen.sum() > 1:
             return None
         amounts = angle * (np.arange(laid.fields.shape[2]) == laid.motions.index("turn"))
+        if (self.references[:, 0] & ~self._is_station).any():
+            return laid.moved(amounts)
         others = tuple(name for name in laid.motions if name != "turn")
         return replace(laid.moved(amounts), motions=others, settled=("turn",))
 

@@ -31,6 +31,7 @@ from epochnet.store.records import Campaign, Network
 
 _MISDATED = timedelta(days=3_653)  # before the zero. A logger that has lost its clock starts in 1970 or 2000.
 _FAR_BEFORE = 12  # usual pauses before the zero, if the series itself is shorter than that
+_WAITED_FOR = 3  # epochs
 _SAME_FRAME = 1e-3  # metres
 _STATIONS_IN_TURN = 4  # that may each send epochs of their own, among which a point's noise is still found
 
@@ -145,12 +146,15 @@ class Placing:
                 results.find(connection, zero.result_id or 0).job_id,
             )
             memory = epochs.memory_of(connection, nearest or zero)
+            before = self._before(connection, nearest or zero, is_forward)
+            if nearest is None and not is_forward:
+                before = self._after_a_weak_zero(connection, zero) | before
             past = Past(
                 kept or Zero(),
                 positions.of_epoch(connection, base),
                 base.observed_at,
                 base == zero,
-                self._before(connection, nearest or zero, is_forward),
+                before,
                 replace(memory, membership=Memory().membership) if nearest == base else memory,
                 events.replacements(connection, zero.network_id),
                 self._noise_factors(connection),
@@ -186,6 +190,19 @@ class Placing:
                 if lacks and (far := self._nearest(connection, point, axis, is_forward)):
                     found[point] = found[point].completed_by(far) if point in found else far
         return found
+
+    def _after_a_weak_zero(self, connection: Connection, zero: Epoch) -> dict[str, Position]:
+        """Until an epoch is sound, what the zero missed starts in a weak one. Else none would ever be sound.
+
+        An epoch that has one of the zero's reference points is far better placed, and is waited for a while.
+        """
+        last = epochs.newest(connection, zero.network_id, _WAITED_FOR, zero.observed_at, self._time)
+        found = [positions.of_epoch(connection, one) for one in last if one.id > zero.id]
+        known = {
+            name for name, one in positions.of_epoch(connection, zero).items() if one.role == "reference"
+        }
+        tied = [one for one in found if known.intersection(one)] or found * (len(found) == _WAITED_FOR)
+        return {name: one for own in reversed(tied) for name, one in own.items()}
 
     def _nearest(self, connection: Connection, point: str, axis: str, is_forward: bool) -> Position | None:
         """A point in alarm keeps its own zero too: an earlier first position counts from the next.
