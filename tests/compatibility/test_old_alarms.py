@@ -66,3 +66,13 @@ def test_peaks_are_recovered_and_only_what_was_missed_is_announced(site):
     site.feed([Dam(prisms=2).epoch(6, shifts, missing=["T2"])], start=6)
     assert site.told()[1:] == [("alarm.raised", "T2")]
     assert site.column("alarms", "kind", point="T2", state="open") == ["missing_point"]
+
+
+def test_a_value_of_another_quantity_is_not_taken_for_the_peak(tmp_path):
+    restore(settings := Settings(home=tmp_path))
+    with closing(Database(settings)) as database, database.writing() as connection:
+        renamed = "replace(message, '29.6 mm', '29.6 mm vertically')"
+        connection.execute(text(f"UPDATE alarm_changes SET message = {renamed}"))
+    with schema.opened(settings, upgrade=True) as database, api_on(database, settings) as api:
+        (alarm,) = Site(api).items("alarms", point="T1")
+    assert (alarm["peak_level"], alarm["peak_value"]) == ("alarm", alarm["value"])

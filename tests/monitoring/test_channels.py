@@ -42,8 +42,8 @@ def test_a_new_kind_of_channel_has_history_trend_thresholds_alarms_and_pages(sit
         "joint/4",
         "joint/4:velocity",
         "joint/4:median",
-        MARKUP,
     ]
+    assert {row[0] for row in listing.rows("Without a threshold")} >= {MARKUP}
     pages = [visitor.get(link) for link in listing.links() if "channel?id=" in link]
     assert "alarm at ±5 mm" in pages[0].text
     assert "Gauge joint/4 changes by -" in pages[1].text

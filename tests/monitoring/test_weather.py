@@ -156,3 +156,11 @@ def test_units_and_local_time_are_read(site):
     (row,) = site.items("weather")
     assert (row["station"], row["observed_at"], row["humidity"]) == (None, "2026-01-05T00:00:00Z", 80)
     assert (row["temperature"], row["pressure"]) == pytest.approx((5, 955))
+
+
+@on_sqlite_only
+def test_weather_among_the_files_of_a_campaign_is_refused_with_the_way_out(site):
+    files = [("files", ("air.csv", "time,temperature,pressure\n2026-01-05T10:00Z,5,950\n"))]
+    answer = site.api.http.post("/v1/networks/dam/campaigns", data={"name": "x"}, files=files)
+    assert (answer.status_code, "upload-weather" in answer.text) == (422, True)
+    assert site.items("campaigns") == []

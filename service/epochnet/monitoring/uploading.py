@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
+from epochnet.formats.tables.weather import read_weather
 from epochnet.intake import InputFile
 from epochnet.model.errors import InputError, LimitError
 from epochnet.monitoring.options import settings_of
@@ -98,10 +99,19 @@ class Reading:
         try:
             whole = self._read(files)
         except InputError:  # a bad line need not cost the cycles, nor need they make sense as rounds
+            self._refuse_weather(files)
             if found := self._cycles(files):
                 return found
             raise
         return whole if np.isnat(whole.survey.observations.time).all() else self._cycles(files) or whole
+
+    def _refuse_weather(self, files: Sequence[InputFile]) -> None:
+        for file in files:
+            if read_weather(file, uploads.read_options(self.network, self.options)):
+                raise InputError(
+                    f"{file.name} holds readings of the weather, which belong to the network and to no "
+                    "campaign. Send it by itself, with POST .../weather or `epochnet client upload-weather`."
+                ) from None
 
     def _cycles(self, files: Sequence[InputFile]) -> list[EpochFiles]:
         gap = None if self.network.monitoring is None else settings_of(self.network).cycle_gap_seconds

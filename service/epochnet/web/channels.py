@@ -29,9 +29,9 @@ def list_channels(visit: Visit, name: str) -> Response:
         network = visit.network(connection, name)
         catalogue = Catalogue(connection, network)
         channels = {entry.name: entry.channel for entry in catalogue.listed()}
-        items = [
-            one for one in history.listed(catalogue) if one["warning"] or one["alarm"] or not one["point"]
-        ]
+        listed = history.listed(catalogue)
+    items = [one for one in listed if one["warning"] or one["alarm"]]
+    others = [one["name"] for one in listed if not (one["warning"] or one["alarm"] or one["point"])]
     items.sort(key=lambda item: (item["level"] != "alarm", item["level"] is None))
     columns = [
         texts("channel", (item["name"] for item in items)),
@@ -48,10 +48,14 @@ def list_channels(visit: Visit, name: str) -> Response:
         texts("observed", (clock(item["observed_at"], network.time_zone) for item in items)),
     ]
     note = "Noise is the sd of the difference between two samples. A threshold needs three times that."
-    sections, path = [Section("Watched", notes=[note], columns=columns)], url("networks", name, "channels")
+    sections = [Section("Watched", notes=[note], columns=columns)] * bool(items)
+    sections += [Section("Without a threshold", columns=[texts("channel", others)])] * bool(others)
+    path = url("networks", name, "channels")
     if visit.asked("table"):
         return paged_table(visit, sections, path, network=network, back=("Channels", path), rerun=None)
-    return visit.show("channels.html", network=network, tables=brief_tables(sections, path) if items else [])
+    return visit.show(
+        "channels.html", network=network, tables=brief_tables(sections, path), is_watched=bool(items)
+    )
 
 
 @router.page("/networks/{name}/channel")
