@@ -18,7 +18,7 @@ def test_a_still_dam_raises_nothing_at_five_sd_and_a_step_is_caught_at_once(site
     limits = {name: 5 * max(one["sd_dx"], one["sd_dy"], one["sd_dz"]) for name, one in last.items()}
     site.monitor(points={name: {"alarm_displacement": limit} for name, limit in limits.items()})
 
-    site.feed((dam.epoch(seed, gaps=0.05, blunders=0.003) for seed in range(1, 1_001)), start=2)
+    site.feed((dam.epoch(seed, gaps=0.05, blunders=0.005) for seed in range(1, 1_001)), start=2)
     assert site.alarms() == []
     sizes = np.array(site.column("channels/T3:displacement/history", "value", limit=10_000))
     assert (sizes > limits["T3"]).sum() >= 5
