@@ -13,11 +13,15 @@ def pytest_addoption(parser):
     parser.addoption(
         "--no-skips", action="store_true", help="Fail a test that skips, unless it lacks the reference files."
     )
-    parser.addoption("--slow", action="store_true", help="Run the long simulations and the fuzzing too.")
+    parser.addoption(
+        "--slow", action="store_true", help="Run the long simulations, journeys and fuzzing too."
+    )
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "slow: a long simulation or fuzzing, which runs only with --slow")
+    config.addinivalue_line(
+        "markers", "slow: a long simulation, journey or fuzzing, which runs only with --slow"
+    )
 
 
 def pytest_runtest_setup(item):

@@ -80,12 +80,14 @@ def test_displacements_and_covariances_are_a_dense_s_transformation():
 
 
 @pytest.mark.parametrize("network", NETWORKS)
+@pytest.mark.slow
 def test_the_moved_set_is_named(network):
     """benchmarks/deformation.py runs hundreds of trials of each case."""
     pairs = [trial(network, case, seed) for case in CASES for seed in range(10)]
     assert sum(named(epochnet.compare(pair.earlier, pair.later)) == pair.moved for pair in pairs) >= 36
 
 
+@pytest.mark.slow
 def test_still_pairs_give_few_false_alarms_and_uniform_p_values():
     pairs = (trial("levelling", "none", seed, count=8) for seed in range(100))
     results = [epochnet.compare(pair.earlier, pair.later, alpha=0.2) for pair in pairs]

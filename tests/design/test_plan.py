@@ -79,6 +79,7 @@ def test_feasibility_is_that_of_an_exhaustive_search(seed):
 
 
 @pytest.mark.parametrize(("name", "datum"), [("plane", "fixed"), ("space", "free"), ("vectors", "fixed")])
+@pytest.mark.slow
 def test_measuring_the_plan_gives_the_promised_sd(name, datum):
     survey, (types, axes) = planned(name, datum, count=6, neighbours=4), NETWORKS[name]
     truth, keys = survey.points.coordinates, [f"sd_{axis}" for axis in axes]

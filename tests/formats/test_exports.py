@@ -43,6 +43,7 @@ def test_an_example_gives_the_same_result_in_every_format(tmp_path, name, suffix
 
 
 @needs_reference
+@pytest.mark.slow
 def test_reference_surveys_pass_through_csv_and_gama(tmp_path):
     paths = [
         *sorted((REFERENCE / "gama").rglob("*.gkf")),

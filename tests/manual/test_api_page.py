@@ -3,12 +3,15 @@
 import re
 import sys
 
+import pytest
+
 from tests.manual.simulated_dam import FOLDER
 from tests.manual.test_examples import needs
 from tests.manual.transcripts import ROOT, Terminal
 
 
 @needs("bash", "curl")
+@pytest.mark.slow
 def test_a_first_job_by_curl_python_and_the_command_line(tmp_path):
     section = (ROOT / "docs/api.md").read_text("utf-8").partition("## Conventions")[0]
     by_curl, python, commands = re.findall(r"^```\w+\n(.*?)^```", section, re.M | re.S)

@@ -28,6 +28,7 @@ def test_the_python_of_the_readme(monkeypatch):
 
 
 @needs("bash")
+@pytest.mark.slow
 def test_the_tutorial(tmp_path):
     with Terminal(tmp_path) as terminal:
         terminal.follow(ROOT / "docs/tutorial.md")
@@ -50,6 +51,7 @@ def test_left_in_the_tutorials_blunder_shows_as_a_movement_and_hides_the_real_on
     ]
 
 
+@pytest.mark.slow
 def test_the_tutorials_files_are_those_of_its_simulation():
     folder = simulated_dam.FOLDER
     shipped = {path.relative_to(folder).as_posix(): path.read_text() for path in folder.rglob("*.csv")}

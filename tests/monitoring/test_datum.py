@@ -60,6 +60,7 @@ def test_without_its_backsight_a_pillar_carries_its_orientation_and_the_targets_
     assert site.shifts("T4") == pytest.approx(np.outer(range(5), creep["T4"]), abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_reference_leaves_on_a_jump_or_after_a_drift_and_returns_and_each_is_an_event(site):
     def shifts(hour):
         return {"R2": np.array([0, 0.03, 0]) * (hour in (2, 3)), "R6": np.array([0, 0, 0.006]) * (hour > 4)}
@@ -90,6 +91,7 @@ def test_a_reference_that_the_zero_missed_joins_the_datum(site):
 
 
 @on_sqlite_only
+@pytest.mark.slow
 def test_displacements_scatter_as_their_sd_say(site):
     """Each pair is a zero of its own, since the zero's error is in the sd."""
     scores = []
@@ -116,10 +118,8 @@ SITES = {
 
 
 @on_sqlite_only
-@pytest.mark.parametrize(
-    "kind",
-    [name if name == "quiet and warm" else pytest.param(name, marks=pytest.mark.slow) for name in SITES],
-)
+@pytest.mark.parametrize("kind", SITES)
+@pytest.mark.slow
 def test_a_series_is_as_quiet_as_plain_polar_points_and_learns_its_noise(site, kind):
     found = robot.cycles(50, 1, gaps=0.1, **SITES[kind])
     robot.run(site, found, alarm_displacement=None)
@@ -138,6 +138,7 @@ def test_a_series_is_as_quiet_as_plain_polar_points_and_learns_its_noise(site, k
 
 
 @on_sqlite_only
+@pytest.mark.slow
 def test_creep_steps_and_blunders_do_not_inflate_the_noise_and_the_tests_use_it(site):
     def shifts(hour):
         return {"T1": np.array([0.01 * hour, 0.2 * (hour > 15), 0.05 * (hour % 9 == 4)])}
@@ -152,6 +153,7 @@ def test_creep_steps_and_blunders_do_not_inflate_the_noise_and_the_tests_use_it(
 
 
 @pytest.mark.parametrize("given", [{"baseline_epochs": 8}, {"baseline_hours": 7.5}])
+@pytest.mark.slow
 def test_a_baseline_keeps_a_bad_first_cycle_out_of_the_series_and_out_of_the_alarms(site, given):
     site.monitor(**THRESHOLDS, **given)
     bad = north(9) | {"R1": (0.009, 0, 0)}

@@ -15,6 +15,7 @@ from tests.service.servers import eventually
 DAM, STEP, COUNT = Dam(prisms=6), {"T2": (0, 0.012, -0.004)}, 14
 
 
+@pytest.mark.slow
 def test_the_history_is_right_and_one_point_alarms_once_despite_a_sigkill(tmp_path):
     with Deployment(tmp_path, rehearsal=False, lease_seconds=3) as service, receiving() as receiver:
         server = service.serve()

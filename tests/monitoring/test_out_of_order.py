@@ -95,6 +95,7 @@ def test_a_prism_that_levellings_leave_out_and_the_stations_measure_is_not_misse
     assert site.told() == []
 
 
+@pytest.mark.slow
 def test_a_slow_station_does_not_clear_a_lost_prism_by_its_old_sightings(site):
     site.monitor(missed_epochs=3)
     site.feed(only_from("S1" if n % 4 else "S2", DAM.epoch(n, missing=["T2"] * (n > 5))) for n in range(14))
@@ -102,6 +103,7 @@ def test_a_slow_station_does_not_clear_a_lost_prism_by_its_old_sightings(site):
 
 
 @on_sqlite_only
+@pytest.mark.slow
 def test_a_station_whose_files_always_come_late_misses_its_prism_too(site):
     site.monitor(missed_epochs=3)
     site.feed([DAM.epoch(0)])

@@ -16,9 +16,7 @@ from tests.monitoring.test_watching import FAULTS, watched
 from tests.service.conftest import on_sqlite_only
 
 pytestmark = on_sqlite_only
-seeds = pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 8))]
-)
+seeds = pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 8))])
 RANK = {None: 0, "warning": 1, "alarm": 2}
 
 

@@ -27,6 +27,7 @@ def started(site, dam, **settings):
 
 
 @pytest.mark.parametrize("dam", DAMS)
+@pytest.mark.slow
 def test_a_lost_reference_moves_nothing_though_its_given_coordinates_were_wrong(site, dam):
     given = {"R1": np.add(dam.places["R1"], (0.004, -0.03, 0.02))}
     watch = Watch(site)
@@ -37,6 +38,7 @@ def test_a_lost_reference_moves_nothing_though_its_given_coordinates_were_wrong(
 
 
 @pytest.mark.parametrize("dam", DAMS)
+@pytest.mark.slow
 def test_a_moved_reference_alarms_alone_and_is_not_trusted_when_others_are_lost(site, dam):
     watch, shifts = started(site, dam), {"R2": (0.002, 0.02, 0)}
     for seed, missing in enumerate([[], [], ["R1", "R3", "R4"], ["R1", "R3", "R4"], []], start=1):

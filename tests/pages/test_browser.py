@@ -92,6 +92,7 @@ def assert_legible(page):
             )  # a box includes the halo and the space above the letters
 
 
+@pytest.mark.slow
 def test_from_signing_in_to_acknowledging_an_alarm(browser, service, tmp_path):
     dam, verdict = Dam(prisms=6), '[aria-label="Verdict"]'
     with signed_in(browser, service, 1200) as page:
@@ -171,6 +172,7 @@ def test_from_signing_in_to_acknowledging_an_alarm(browser, service, tmp_path):
 
 
 @pytest.mark.parametrize("width", [360, 1200])
+@pytest.mark.slow
 def test_a_crowded_plan_zooms_to_a_point_and_keeps_its_scale_true(browser, service, tmp_path, width):
     with Client(service.url, service.token) as client:
         client.create_network(name := f"grid {width}")

@@ -148,6 +148,7 @@ def test_a_peak_that_nothing_checked_is_told_apart(visitor, api):
 
 
 @on_sqlite_only
+@pytest.mark.slow
 def test_a_point_shows_its_learnt_sd_beside_the_given_one(visitor, api):
     site = Site(api)
     robot.run(site, robot.cycles(34, seconds=0, millimetres=0, mount=0.006), alarm_displacement=None)

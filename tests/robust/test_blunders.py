@@ -33,6 +33,7 @@ def flagged(result):
 
 
 @pytest.mark.parametrize("method", ["danish", "biweight", "welsch"])
+@pytest.mark.slow
 def test_five_per_cent_of_blunders_are_found_and_do_no_harm(method):
     found, false_alarms, squares = [], [], np.zeros(2)
     for seed in range(12):

@@ -39,6 +39,7 @@ def command(service, *arguments):
     return ended.stdout
 
 
+@pytest.mark.slow
 def test_the_demo_prints_the_stored_result_and_the_command_that_opens_its_pages(tmp_path):
     with Deployment(tmp_path, rehearsal=False) as demo:
         demo.environment["TMPDIR"] = str(tmp_path)
@@ -68,6 +69,7 @@ def test_only_the_api_listens_and_only_on_loopback(service):
     assert stat.S_IMODE(os.lstat(broker.cwd()).st_mode) == 0o700
 
 
+@pytest.mark.slow
 def test_a_valkey_server_on_the_path_is_preferred_to_the_wheels(tmp_path):
     (program := tmp_path / "valkey-server").symlink_to(broker_program())
     with Deployment(tmp_path, rehearsal=False) as service:
@@ -163,6 +165,7 @@ def test_a_long_job_does_not_delay_the_monitoring_queue(service):
     service.assert_one_result_each([long, waiting["id"]])
 
 
+@pytest.mark.slow
 def test_a_job_that_kills_its_worker_fails_and_blocks_nothing(service):
     poison = service.client.submit("rehearse", "dam", "a", options={"kill": "worker", "hold_gil_seconds": 30})
     other = service.client.submit("adjust", "dam", "a")
@@ -178,6 +181,7 @@ def test_the_embedded_broker_is_replaced_when_it_dies(service):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT], ids=["killed", "ctrl-c"])
+@pytest.mark.slow
 def test_ending_serve_leaves_no_process_and_loses_no_job(service, ending):
     jobs = [
         service.in_flight(),
